@@ -15,6 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from wearmap_kernels.compiler import InlineOnly, WithoutCollecting
+
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -58,10 +60,11 @@ def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     # checksum of all imported code.
     imported = "".join(map(_code, sorted(imported_modules(function.__module__))))
     function.__qualname__ += f"_{crc32(imported.encode()):08x}"
+    njit = partial(_njit, nogil=True, pipeline_class=WithoutCollecting, **options)
     try:
-        return _njit(cache=True, nogil=True, **options)(function)
+        return njit(cache=True)(function)
     except RuntimeError:  # No writable cache folder: compile in each process instead.
-        return _njit(nogil=True, **options)(function)
+        return njit()(function)
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -81,9 +84,10 @@ def hot(function: Callable[P, R]) -> Callable[P, R]:
 def inner(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a helper like `hot`, to be inlined into its callers. Python cannot call it.
 
-    Leaving out the wrapper for Python saves much of the time that a first run spends compiling.
+    It gets no machine code of its own, which saves much of the time that a first run compiles.
     """
-    return _njit(forceinline=True, no_cpython_wrapper=True, _nrt=False)(function)
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return _njit(pipeline_class=InlineOnly, **options)(function)
 
 
 def _prefetch(_typing: Any, array: Any, item: Any) -> tuple[Any, Any]:

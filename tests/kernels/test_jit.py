@@ -6,7 +6,7 @@ from pathlib import Path
 
 import grimp
 
-from wearmap_kernels import jit
+from wearmap_kernels import compiler, jit
 
 
 def test_a_change_two_imports_away_in_another_folder_is_compiled_anew(tmp_path):
@@ -23,7 +23,8 @@ def test_a_change_two_imports_away_in_another_folder_is_compiled_anew(tmp_path):
     for name, source in sources.items():
         (package / name).parent.mkdir(exist_ok=True)
         (package / name).write_text(source)
-    shutil.copy(Path(jit.__file__), package)
+    for module in (jit, compiler):
+        shutil.copy(Path(module.__file__), package)
 
     def rate_and_cache_hits():
         script = "from wearmap_kernels.far.user import *; print(rate(), len(rate.stats.cache_hits))"
