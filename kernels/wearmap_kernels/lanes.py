@@ -30,7 +30,10 @@ from numba.extending import (
     register_model,
 )
 
+from wearmap_kernels.jit import Records
+
 LANES = 8
+_LINE_BYTES = 64
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
@@ -38,9 +41,16 @@ Mask: TypeAlias = Any
 _INDICES = ir.VectorType(cgutils.int32_t, LANES)
 
 
-def lane_record(**kinds: str) -> np.dtype[np.void]:
-    """The type of a record with `LANES` numbers in each field, given as ``f4="names ..."``."""
-    return np.dtype([(name, kind, LANES) for kind in kinds for name in kinds[kind].split()])
+def lane_record(*names: str) -> np.dtype[np.void]:
+    """The type of a record with `LANES` float32 in each field."""
+    return np.dtype([(name, "f4", LANES) for name in names])
+
+
+def aligned(count: int, kind: np.dtype[np.void]) -> Records:
+    """Empty records that start on a cache line, so that few of their fields lie across two."""
+    raw = np.empty(count * kind.itemsize + _LINE_BYTES, np.uint8)
+    first = -raw.ctypes.data % _LINE_BYTES
+    return raw[first : first + count * kind.itemsize].view(kind)
 
 
 class _Vector(types.Type):
@@ -266,6 +276,33 @@ def store(_typing: Any, array: Any, first: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.intp, lanes), generate
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Interleave the two halves of the rows, as often as it takes."""
+    half = LANES // 2
+    orders = [_INDICES([side + k // 2 + k % 2 * LANES for k in range(LANES)]) for side in (0, half)]
+    for _ in range(half.bit_length()):
+        pairs = zip(rows[:half], rows[half:], strict=True)
+        rows = [builder.shuffle_vector(*pair, order) for pair in pairs for order in orders]
+    return rows
+
+
+@_intrinsic
+def columns_of(_typing: Any, array: Any, firsts: Any) -> Any:
+    """A tuple of `LANES` lanes: in each lane, the items of a flat array from its own first on."""
+    result = types.UniTuple(_held(array.dtype), LANES)
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        items = builder.fptosi(values[1], _INDICES)
+        rows = []
+        for k in range(LANES):
+            item = builder.sext(builder.extract_element(items, cgutils.int32_t(k)), cgutils.intp_t)
+            address = _item(context, builder, array, (values[0], item), LANES)
+            rows.append(_read(context, builder, address, array.dtype))
+        return context.make_tuple(builder, result, _transposed(builder, rows))
+
+    return result(array, firsts), generate
 
 
 @_intrinsic

@@ -57,23 +57,23 @@ def test_every_operation_is_numpys_in_each_lane(a, b):
     np.testing.assert_array_equal(fifth, b[5])
 
 
-def test_fields_keep_their_precision_and_other_arrays_are_converted():
+def test_lanes_keep_their_precision_and_other_arrays_are_converted():
     @numba.njit
     def fill(rows, small, flags):
         row = row_of(rows, 1)
         row.narrow = load(small, 1) + 1e-9
-        row.wide = double(load(small, 1)) + 1e-9 * row.one
+        wide = double(load(small, 1)) + 1e-9 * row.one
         store(flags, 0, row.narrow > 0)
-        store(small, 0, row.wide * 2.25)
+        store(small, 0, wide * 2.25)
+        return lane(wide, 4)
 
-    rows = np.ones(2, lane_record(f4="narrow one", f8="wide"))
+    rows = np.ones(2, lane_record("narrow", "one"))
     small, flags = np.arange(-4, 5, dtype=np.int8), np.ones(LANES, np.bool_)
-    fill(rows, small, flags)
+    assert fill(rows, small, flags) - 1 == pytest.approx(1e-9, rel=1e-5)
     assert rows["narrow"][1].tolist() == [-3, -2, -1, np.float32(1e-9), 1, 2, 3, 4]
-    assert rows["wide"][1] - np.arange(-3, 5) == pytest.approx(1e-9, rel=1e-5)
     assert flags.tolist() == [False] * 3 + [True] * 5
     assert small.tolist() == [-6, -4, -2, 0, 2, 4, 6, 9, 4]
-    assert rows["wide"][0].tolist() == [1] * LANES
+    assert rows["narrow"][0].tolist() == [1] * LANES
 
 
 def test_a_load_past_the_end_is_caught_when_bounds_are_checked():

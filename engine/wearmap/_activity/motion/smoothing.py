@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wearmap._activity.motion.passes import fit_epochs
 from wearmap._activity.motion.sharpening import Slowdowns, find_slowdowns
 from wearmap._activity.motion.sparse import Steps, find_steps
 from wearmap_kernels.batch import FixQuality, Matches, Motion, Trips
 from wearmap_kernels.jit import Floats, Ints, Records
 from wearmap_kernels.motion.epochs import EpochRules, lay_epochs
-from wearmap_kernels.motion.kalman import WORK, transition_table
+from wearmap_kernels.motion.kalman import transition_table
 from wearmap_kernels.motion.records import (
     EPOCH,
     MAX_GAP_S,
     POINT,
-    STATE,
     STEP,
     Fit,
     Reported,
@@ -30,7 +30,7 @@ from wearmap_kernels.motion.reported_speed import (
 )
 from wearmap_kernels.motion.screening import ScreeningRules, screen_fixes
 from wearmap_kernels.motion.seconds import FillingRules, distance_at_fixes, fill_stretches
-from wearmap_kernels.motion.smoother import BLOCK, NOISE, Learning, ProcessNoise, smooth
+from wearmap_kernels.motion.smoother import ProcessNoise
 from wearmap_kernels.motion.steps import StepRules, measure_steps
 
 _transitions = cache(transition_table)
@@ -127,16 +127,6 @@ def place_epochs(track: Track, reported: Reported, motion: Motion) -> tuple[Reco
     epoch_start = np.empty(len(track.start), np.int64)
     lay_epochs(track, reported, EpochRules(), epochs, epoch_start, motion)
     return epochs[: epoch_start[-1]], epoch_start[track.day_start]
-
-
-def fit_epochs(
-    epochs: Records, day_start: Ints, scatter_m: Floats, transitions: Floats, process: ProcessNoise
-) -> Fit:
-    """Run the smoother over each vehicle-day."""
-    fit = Fit(day_start, epochs, np.empty(len(epochs), STATE), np.empty(len(day_start) - 1, NOISE))
-    work = np.empty(np.diff(day_start).max(initial=0), WORK)
-    smooth(fit, scatter_m, transitions, process, Learning(), work, np.ones(1, BLOCK))
-    return fit
 
 
 def _fix_quality(track: Track, reported: Reported, fit: Fit) -> FixQuality:
