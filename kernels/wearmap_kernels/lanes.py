@@ -11,7 +11,8 @@ Lanes come from a run of an array (`load`, `store`), or from the fields of a `la
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,7 +47,7 @@ def lane_record(*names: str) -> np.dtype[np.void]:
     return np.dtype([(name, "f4", LANES) for name in names])
 
 
-def aligned(count: int, kind: np.dtype[np.void]) -> Records:
+def aligned(count: int, kind: np.dtype[Any]) -> Records:
     """Empty records that start on a cache line, so that few of their fields lie across two."""
     raw = np.empty(count * kind.itemsize + _LINE_BYTES, np.uint8)
     first = -raw.ctypes.data % _LINE_BYTES
@@ -222,6 +223,53 @@ def bits(_typing: Any, mask: Any) -> Any:
 
 
 @_intrinsic
+def mask_of(_typing: Any, number: Any) -> Any:
+    """The reverse of `bits`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        lowest = builder.trunc(values[0], ir.IntType(LANES))
+        return builder.bitcast(lowest, context.get_value_type(_MASK))
+
+    return _MASK(types.intp), generate
+
+
+@_intrinsic
+def first_bit(_typing: Any, number: Any) -> Any:
+    """The position of the lowest bit that is set: of `bits`, the first lane where a mask holds."""
+    return types.intp(types.intp), lambda _, builder, __, values: builder.cttz(
+        values[0], cgutils.false_bit
+    )
+
+
+@_intrinsic
+def last_bit(_typing: Any, number: Any) -> Any:
+    """The position of the highest bit that is set."""
+    return types.intp(types.intp), lambda _, builder, __, values: builder.sub(
+        cgutils.intp_t(63), builder.ctlz(values[0], cgutils.false_bit)
+    )
+
+
+@_intrinsic
+def counting(_typing: Any) -> Any:
+    """Each lane's own number, from 0."""
+    return _SINGLE(), lambda context, *_: context.get_value_type(_SINGLE)(list(range(LANES)))
+
+
+@_intrinsic
+def total(_typing: Any, lanes: Any) -> Any:
+    """The sum over the lanes, always added in the same order."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        sums, step = values[0], LANES
+        while step := step // 2:
+            partners = _INDICES([k ^ step for k in range(LANES)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
+        return builder.extract_element(sums, cgutils.int32_t(0))
+
+    return lanes.dtype(lanes), generate
+
+
+@_intrinsic
 def lane(_typing: Any, lanes: Any, number: Any) -> Any:
     """The value in one lane."""
     return lanes.dtype(lanes, types.intp), lambda _, builder, __, values: builder.extract_element(
@@ -278,13 +326,81 @@ def store(_typing: Any, array: Any, first: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), generate
 
 
+@contextmanager
+def _run(context: Any, builder: Any, kind: Any, values: Any) -> Iterator[Any]:
+    """Branch on whether `LANES` items are left in an array.
+
+    Yields the two branches, the first item's address, a buffer, and the bytes that are left.
+    """
+    array, size = context.make_array(kind)(context, builder, values[0]), cgutils.intp_t
+    left, address = builder.sub(array.nitems, values[1]), _item(context, builder, kind, values, 1)
+    buffer = cgutils.alloca_once(builder, ir.ArrayType(address.type.pointee, LANES))
+    left_bytes = builder.mul(left, size(context.get_abi_sizeof(address.type.pointee)))
+    with builder.if_else(builder.icmp_signed(">=", left, size(LANES)), likely=True) as branches:
+        yield *branches, address, buffer, left_bytes
+
+
+@_intrinsic
+def load_part(_typing: Any, array: Any, first: Any) -> Any:
+    """Like `load`, but the array may end sooner, after which there are zeros."""
+    held = _held(array.dtype)
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        result = cgutils.alloca_once(builder, context.get_value_type(held))
+        with _run(context, builder, array, values) as (whole, part, address, buffer, size):
+            with whole:
+                builder.store(_read(context, builder, address, array.dtype), result)
+            with part:
+                builder.store(buffer.type.pointee(None), buffer)
+                cgutils.raw_memcpy(builder, buffer, address, size, 1)
+                builder.store(_read(context, builder, buffer, array.dtype), result)
+        return builder.load(result)
+
+    return held(array, types.intp), generate
+
+
+@_intrinsic
+def store_part(_typing: Any, array: Any, first: Any, lanes: Any) -> Any:
+    """Like `store`, but lanes past the array's end are left out."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        with _run(context, builder, array, values) as (whole, part, address, buffer, size):
+            with whole:
+                _write(context, builder, address, array.dtype, values[2], lanes)
+            with part:
+                _write(context, builder, buffer, array.dtype, values[2], lanes)
+                cgutils.raw_memcpy(builder, address, buffer, size, 1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, lanes), generate
+
+
+@_intrinsic
+def add_whole(_typing: Any, array: Any, first: Any, lanes: Any) -> Any:
+    """Add float64 lanes that hold whole numbers from 0 to below 2⁵² to a run of an int64 array."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        # Such a number is the low bits of itself plus 2⁵². AVX2 has no instruction to convert it.
+        wholes, offset = ir.VectorType(cgutils.intp_t, LANES), values[2].type([2.0**52] * LANES)
+        shifted = builder.bitcast(builder.fadd(values[2], offset), wholes)
+        added = builder.sub(shifted, builder.bitcast(offset, wholes))
+        address = _item(context, builder, array, values, LANES)
+        pointer = builder.bitcast(address, wholes.as_pointer())
+        builder.store(builder.add(builder.load(pointer, align=1), added), pointer, align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _DOUBLE), generate
+
+
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Interleave the two halves of the rows, as often as it takes."""
-    half = LANES // 2
-    orders = [_INDICES([side + k // 2 + k % 2 * LANES for k in range(LANES)]) for side in (0, half)]
-    for _ in range(half.bit_length()):
-        pairs = zip(rows[:half], rows[half:], strict=True)
-        rows = [builder.shuffle_vector(*pair, order) for pair in pairs for order in orders]
+    """Swap the two off-diagonal corners of each square of side 2, then of side 4, and so on."""
+    for side in (2**power for power in range(LANES.bit_length() - 1)):
+        upper = _INDICES([k - side + LANES if k & side else k for k in range(LANES)])
+        lower = _INDICES([k + LANES if k & side else k + side for k in range(LANES)])
+        rows = [
+            builder.shuffle_vector(rows[k & ~side], rows[k | side], lower if k & side else upper)
+            for k in range(LANES)
+        ]
     return rows
 
 
@@ -303,6 +419,20 @@ def columns_of(_typing: Any, array: Any, firsts: Any) -> Any:
         return context.make_tuple(builder, result, _transposed(builder, rows))
 
     return result(array, firsts), generate
+
+
+@_intrinsic
+def transposed(_typing: Any, array: Any, first: Any) -> Any:
+    """A tuple of `LANES` lanes: the columns of a square that lies row by row in a flat array."""
+    result = types.UniTuple(_held(array.dtype), LANES)
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = _item(context, builder, array, values, LANES * LANES)
+        starts = (builder.gep(address, [cgutils.intp_t(k * LANES)]) for k in range(LANES))
+        rows = [_read(context, builder, start, array.dtype) for start in starts]
+        return context.make_tuple(builder, result, _transposed(builder, rows))
+
+    return result(array, types.intp), generate
 
 
 @_intrinsic

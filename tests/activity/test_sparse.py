@@ -9,20 +9,22 @@ from benchmarks.accuracy.driving import Drive, DrivingSet, driving_set
 from benchmarks.accuracy.logs import Logger, as_table, record_set
 from benchmarks.accuracy.noise import EXACT
 from benchmarks.accuracy.runner import true_grams
-from tests.activity.speeds import estimate, logged, modes_of, stop_and_go, travelled, trip
+from tests.activity.speeds import estimate, logged, stop_and_go, travelled, trip
 from tests.drawing import drive, fixes, noisy, roads, run, saved
 from wearmap import WearmapError
 from wearmap._activity.motion.calibration import MEAN_SPEEDS_M_S, shipped
-from wearmap._activity.tally import tallying
 from wearmap._activity.tally.approaches import place_braking
+from wearmap._activity.tally.rows import PIECE_ROW, ROW
 from wearmap._activity.tally.states import GRADES
 from wearmap._activity.tally.tallying import _rates_of
 from wearmap._inventory.access import activity
 from wearmap._schema.measures import MEASURES, OPMODE_MEASURES
 from wearmap._schema.vehicles import VEHICLE_CLASSES
 from wearmap._settings.driving import DrivingSettings
-from wearmap_kernels.tally import approaches, measures
+from wearmap_kernels.tally import approaches
 from wearmap_kernels.tally.placing import TICKS, Placement
+from wearmap_kernels.tally.sparse import SparseRates, tally_sparse
+from wearmap_kernels.tally.visits import PASS, Tables
 
 WEAR = MEASURES.index("wear_work_j_kg")
 LEVEL = len(GRADES) // 2
@@ -68,19 +70,17 @@ def test_the_tally_interpolates_between_grades():
     motion = estimate(trip([0, 30], [0, 240]))
     table = np.zeros((1, 3, 2, 3, len(MEASURES)))
     table[0, :, :, :, WEAR] = np.array([8.0, 4.0, 0.0])[:, None, None]
-    sparse = measures.SparseRates(table, 0.1, 50.0, 1.0, np.zeros(len(MEASURES)))
-    visits = np.array([[0, 0, 0, 0], [0, 0, 0, 30]])
-    spans = np.int32([[k, -1, TICKS, 0] for k in range(30)])
-    rows, piece, zero = (
-        np.zeros(1, tallying.ROW),
-        np.zeros(1, tallying._PIECE_ROW),
-        np.zeros(1, int),
+    sparse = SparseRates(table, 0.1, 50.0, np.zeros(len(MEASURES)))
+    spans, visits = (
+        np.int32([[0, 0, -1, 0], [30, 0, -1, 0]]),
+        np.array([[0, 0, 0, 0], [0, 0, -1, 1]]),
     )
-    measures.tally(
-        motion._replace(quality=None), modes_of(motion), spans, visits,
-        zero, zero, np.full(30, -0.025, "f4"), np.uint8([0]), tallying.tally_rules(), sparse, rows,
-        piece, np.zeros((1, 23, 45), int), rows.copy(), np.zeros((1, 3), int), piece,
-    )  # fmt: skip
+    placement = Placement(spans, visits, *[np.full(30, -0.025, "f4")] * 4)
+    rows, totals, scratch = np.zeros((3, 1), ROW)
+    zero = np.zeros(1, int)
+    tables = Tables(rows, np.zeros(1, PIECE_ROW), zero, zero, zero, np.zeros(1, PASS))
+    motion = motion._replace(quality=None)
+    tally_sparse(motion, placement, np.uint8([0]), sparse, tables, totals, scratch)
     assert rows["wear_work_j_kg"][0] == pytest.approx(30 * TICKS * 5, rel=1e-4)
 
 
@@ -107,8 +107,8 @@ def test_spot_speeds_that_say_nothing_are_not_used(junk):
 def test_a_pull_fades_before_its_place_and_the_trip_keeps_its_wear():
     motion = estimate(trip([0, 30], [0, 300]))._replace(quality=None)
     motion.braking_shares[:] = 0.01
-    spans = np.int32([[k, k // 20, TICKS, 0] for k in range(30)])
-    placement = Placement(spans, np.array([[0, 0, 0, 0], [0, 0, 0, 30]]), *[None] * 6)
+    spans = np.int32([[0, 0, 0, 0], [20, 0, 1, 0], [30, 0, -1, 0]])
+    placement = Placement(spans, np.array([[0, 0, 0, 0], [0, 0, -1, 2]]), *[None] * 4)
     pulls = approaches.Pulls(40.0, *[0.0] * 5)
     signal = approaches.Approaches(pulls, np.float32([6, 0]), np.ones((1, 7), "f4"))
     place_braking(motion, placement, signal)

@@ -12,10 +12,12 @@ from wearmap._activity.matching.matcher import Matcher
 from wearmap._activity.motion.estimate import estimate_motion
 from wearmap._activity.tally.modes import classify
 from wearmap._activity.tally.placing import pieces_of, place
+from wearmap._activity.tally.segments import no_segments
 from wearmap._activity.tally.tallying import Tally
 from wearmap._activity.trips import Streams, clean, cleaning_rules
 from wearmap._schema.measures import SCALE
 from wearmap._settings import Settings
+from wearmap._store.shards import HOURS
 from wearmap_kernels.tally import placing
 from wearmap_kernels.trips import cutting
 
@@ -47,10 +49,14 @@ def test_any_records_are_all_accounted_for_in_time_and_distance(
     motion = estimate_motion(found, routes.matches, SETTINGS.driving)._replace(quality=None)
     placed = place(found, routes, motion, pieces, "UTC", 9)
     spans = placed.placement.spans
-    ticks = np.bincount(spans[:, placing.SAMPLE], spans[:, placing.SHARE])
-    assert ticks.tolist() == [SCALE] * len(motion.speed_m_s)
+    ticks = SCALE * spans[:, placing.SAMPLE].astype(np.int64) + spans[:, placing.TICK]
+    assert (ticks[0], ticks[-1]) == (0, SCALE * len(motion.speed_m_s))
+    assert np.all(np.diff(ticks) > 0)
+    assert np.isin(SCALE * motion.start, ticks).all()
 
     modes = classify(motion, placed.placement.sample_grade, found.vehicle_class, SETTINGS.driving)
     sums = Tally(pieces.start, SETTINGS.driving, io.BytesIO())
-    sums.add(placed, motion, modes, found.vehicle_class)
+    sums.add(placed, motion, modes, found.vehicle_class, no_segments())
+    sums.flush()
+    assert sum(shard.seconds for shard in sums.shards if shard.table == HOURS) == ticks[-1]
     assert sums.trip_moments[2] / SCALE == pytest.approx(motion.distance_m.sum() / 1e3, 1e-3, 1e-2)

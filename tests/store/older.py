@@ -10,6 +10,7 @@ from wearmap._settings.keys import with_values
 from wearmap._settings.root import EARLIER_DEFAULTS, Settings
 from wearmap._store import format1, kinds
 from wearmap._store.manifest import MANIFEST, find
+from wearmap._store.packed import unpacked
 from wearmap._store.sums import as_array
 
 FIRST_DEFAULTS = with_values(Settings(), EARLIER_DEFAULTS)
@@ -19,7 +20,7 @@ def as_format_1(folder):
     """Rewrite a run with `FIRST_DEFAULTS` and no vehicle classes as release 1.0 stored it."""
     codes = pl.col("class").cast(pl.Enum(format1._CLASSES)).to_physical()
     for name in find(folder, [kinds.HOURS, kinds.PIECE_HOURS, kinds.SEGMENTS]):
-        table = pl.read_parquet((folder / name).read_bytes())
+        table = unpacked(pl.read_parquet((folder / name).read_bytes()).lazy()).collect()
         table.with_columns(codes).drop(
             set(MEASURES) - set(format1._MEASURES), strict=False
         ).write_parquet(folder / name)

@@ -16,7 +16,7 @@ from wearmap._activity.motion.estimate import estimate_motion
 from wearmap._activity.tally.approaches import approaches_of, place_braking
 from wearmap._activity.tally.modes import classify
 from wearmap._activity.tally.placing import pieces_of, place
-from wearmap._activity.tally.segments import cut_segments
+from wearmap._activity.tally.segments import filled, room_for_segments
 from wearmap._activity.tally.tallying import Tally
 from wearmap._activity.trips import Streams, clean, cleaning_rules
 from wearmap._base.folders import atomic, write_json
@@ -101,7 +101,8 @@ class _Partition:
             # The kernels that follow are then compiled once for both methods.
             motion = motion._replace(quality=None)
         lap("speed")
-        placed = place(trips, routes, motion, self._pieces, job.timezone, job.hex_resolution)
+        where = self._pieces, job.timezone, job.hex_resolution
+        placed = place(trips, routes, motion, *where, detailed=bool(job.save))
         grade = placed.placement.sample_grade
         if self._roadmap and motion.sparse.any():
             self._approaches = self._approaches or approaches_of(self._roadmap.graph)
@@ -109,23 +110,22 @@ class _Partition:
         lap("place")
         modes = classify(motion, grade, trips.vehicle_class, job.driving)
         lap("modes")
-        self._tally.add(placed, motion, modes, trips.vehicle_class)
+        vehicle = streams.vehicle[cleaned.trip_stream]
+        segments = room_for_segments(motion, vehicle, job.driving.seed, self._threshold)
+        segment_count = self._tally.add(placed, motion, modes, trips.vehicle_class, segments)
 
         # A fix that the route bridges has a link, but counts as matched only if it is near that.
         near = routes.snapped.dx_m**2 + routes.snapped.dy_m**2 <= (routes.radius_m + 1) ** 2
-        link = np.where(near, placed.placement.fix_link, -1)
-        matched = (link >= 0) & (cleaned.verdict[cleaned.record] == USED)
+        near &= routes.snapped.link >= 0
+        matched = near & (cleaned.verdict[cleaned.record] == USED)
         self._counts.update(cleaned.counts())
         self._counts["fixes_matched"] += int(matched.sum())
         self._counts["fixes_ambiguous"] += int((matched & routes.snapped.ambiguous).sum())
-        vehicle = streams.vehicle[cleaned.trip_stream]
         ends_s = trips.time_s[np.column_stack((trips.start[:-1], trips.start[1:] - 1))]
         self._coverage.append(np.column_stack((vehicle, ends_s.astype(np.int64))))
         lap("tally")
 
-        keys, values = cut_segments(
-            motion, modes, grade, vehicle, trips.vehicle_class, job.driving.seed, self._threshold
-        )
+        keys, values = filled(segments, segment_count, vehicle, trips.vehicle_class)
         self._segment_keys.append(keys)
         self._segment_file.write(values.data)
         lap("segments")
@@ -133,7 +133,10 @@ class _Partition:
         tables = {}
         labels = (self._names, self._roadmap, job.timezone)
         if "fixes" in job.save:
-            ambiguous = routes.snapped.ambiguous
+            link, ambiguous = (
+                np.where(near, placed.placement.fix_link, -1),
+                routes.snapped.ambiguous,
+            )
             tables["fixes"] = saved.fix_table(streams, cleaned, link, ambiguous, *labels)
         if "seconds" in job.save:
             placement = placed.placement

@@ -4,7 +4,8 @@ facts.json            what was read, which measures were taken, and the sums of 
 hours/DAY.parquet     link, hex, hour, class and MEASURES; each clock hour is in one file
 piece_hours.parquet   piece, hour_of_day, class and PIECE_MEASURES
 coverage.parquet      a hash of the vehicle and the times of each trip, for merging
-segments/N.parquet    priority, vehicle_group, class, hour, SEGMENT_FEATURES and MEASURES
+segments/N.parquet    priority, vehicle_group, class, hour, SEGMENT_FEATURES and MEASURES,
+                      of which the last two may be in one column, as `packed` says
 network/              the tables of links, pieces, intersections and POIs
 
 On disk a class is a name. In memory it is a position in PROBE_CLASSES, which a release may change.
@@ -24,6 +25,7 @@ from wearmap._schema.measures import MEASURES, PIECE_MEASURES, SCALE
 from wearmap._schema.summary import TraceSummary
 from wearmap._schema.vehicles import PROBE_CLASSES
 from wearmap._store import kinds, sums
+from wearmap._store.packed import unpacked
 from wearmap._store.run_files import RunFiles
 
 _CLASS_NAMES = pl.Enum(PROBE_CLASSES)
@@ -94,7 +96,7 @@ class Activity:
         """The parts of a table that has classes, with its sums as they are stored."""
         assert self.facts  # Refuses a class that this release does not know.
         for table in self.files.scan_all(pattern):
-            yield table.with_columns(pl.col("class").cast(_CLASS_NAMES).to_physical())
+            yield unpacked(table).with_columns(pl.col("class").cast(_CLASS_NAMES).to_physical())
 
     @property
     def mode_decel_s(self) -> NDArray[np.float64]:

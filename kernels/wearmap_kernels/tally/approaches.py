@@ -12,7 +12,16 @@ from typing import NamedTuple
 
 from wearmap_kernels.batch import Motion
 from wearmap_kernels.jit import Floats, Ints, hot, inner
-from wearmap_kernels.tally.placing import FIRST_SPAN, PIECE, PLACE, SAMPLE, SHARE, TICKS, TRIP
+from wearmap_kernels.tally.placing import (
+    FIRST_SPAN,
+    PIECE,
+    PLACE,
+    SAMPLE,
+    TICKS,
+    TRIP,
+    end_sample,
+    share_of,
+)
 
 # Columns of Approaches.links: the directions in which it starts and ends, its limit, the rank of
 # its road type (0 for the largest), and 1 if it ends at a junction.
@@ -55,15 +64,16 @@ def weigh_approaches(
         elif visits[visit, PLACE] != visits[visit + 1, PLACE]:
             pull += _at_node(roads, visits[visit, PLACE], visits[visit + 1, PLACE])
         for span in range(end - 1, first - 1, -1):
-            sample, piece = spans[span, SAMPLE], spans[span, PIECE]
+            piece = spans[span, PIECE]
             if piece < 0:
                 break
             if piece != later_piece:
                 pull, later_piece = pull + roads.piece_pull[piece], piece
-            share = spans[span, SHARE] / TICKS
-            half = exp(-0.5 * share * motion.distance_m[sample] * per_m)
-            weights[sample] += motion.sparse[sample] * share * (1 + pull * half)
-            pull *= half * half
+            for sample in range(end_sample(spans, span + 1) - 1, spans[span, SAMPLE] - 1, -1):
+                share = share_of(spans, span, span + 1, sample) / TICKS
+                half = exp(-0.5 * share * motion.distance_m[sample] * per_m)
+                weights[sample] += motion.sparse[sample] * share * (1 + pull * half)
+                pull *= half * half
 
 
 @inner

@@ -2,26 +2,28 @@
 
 The distance driven and the route's length differ a little, since vehicles cut corners and fixes
 are noisy. So one is mapped to the other by a rising, piecewise linear function, with a knot every
-few tens of metres. A second that crosses from piece to piece is split into spans, and the spans on
-one link in one hour make a visit.
+few tens of metres. The time on one piece in one hour is a span, which lasts until the next begins,
+and the spans on one link in one hour make a visit.
 """
 
 from math import inf
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
+
+import numpy as np
 
 from wearmap_kernels.batch import Motion
-from wearmap_kernels.jit import Bools, Floats, Ints, hot, inner
+from wearmap_kernels.jit import Bools, Floats, Ints, hot, inner, prefetch
+from wearmap_kernels.lanes import LANES, at_least, at_most, bits, first_bit, load, store
 from wearmap_kernels.matching.legs import Legs, Snapped
 
 TICKS = 10_000  # to a second
 ENTERS_PIECE, ENTERS_PLACE = 1, 2
 # Columns of Placement.spans and Placement.visits.
-SAMPLE, PIECE, SHARE, ENTERS = range(4)
-PLACE, HOUR_S, TRIP, FIRST_SPAN = range(4)
+SAMPLE, TICK, PIECE, ENTERS = range(4)
+PLACE, HOUR, TRIP, FIRST_SPAN = range(4)
+_STAY_PLACE = 4
 
-#: Distance driven and on the route at a knot, the slope from there, and the next knot's distance.
-Line: TypeAlias = tuple[float, float, float, float]
-
+_FAR_M = 1e300
 _KNOT_M = 50.0  # Chosen: the fixes of this much driving average into a knot, which evens out noise.
 _STANDING_M, _STANDING_S = 0.3, 3.0  # Chosen: moving less for this long has a knot of its own.
 
@@ -39,16 +41,37 @@ class Pieces(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """The result. The last visit is followed by a row that holds the end of its spans."""
+    """The result. The last span and the last visit are followed by a row that holds their end."""
 
-    spans: Ints  # int32 [spans, 4]: the piece is -1 off the roads, the share in ticks
-    visits: Ints  # int64 [visits + 1, 4]: the place is a link or a hexagon
+    spans: Ints  # int32 [spans + 1, 4]: where each begins; the piece is -1 off the roads
+    visits: Ints  # int64 [visits + 1, 4]: the place is a link or hexagon, the hour a position
+    sample_grade: Floats  # float32 [samples + LANES]
+    # These three may be empty, if they are not wanted.
     sample_link: Ints  # int32: where the second starts
     sample_offset_m: Floats  # float32
-    sample_grade: Floats  # float32
     fix_link: Ints  # int32
-    knots: Floats  # float64 [fixes, 2]: scratch space
-    used: Ints  # int64 [2]: the numbers of spans and visits
+
+
+class Scratch(NamedTuple):
+    """Room for one trip."""
+
+    knots: Floats  # float64 [fixes, 2]
+    driven_m: Floats  # float64 [samples + 1 + LANES]: at each second's start, and then infinity
+    route_m: Floats  # likewise
+    stays: Ints  # int64 [spans + 1, 5]: spans that are not yet cut by the hours, and their places
+
+
+@inner
+def share_of(spans: Ints, first: int, end: int, sample: int) -> int:
+    """How many ticks of a sample lie in the spans from `first` to `end`."""
+    opening = spans[first, TICK] * (sample == spans[first, SAMPLE])
+    return (spans[end, TICK] if sample == spans[end, SAMPLE] else TICKS) - opening
+
+
+@inner
+def end_sample(spans: Ints, end: int) -> int:
+    """The first sample that no span before `end` reaches."""
+    return spans[end, SAMPLE] + (spans[end, TICK] > 0)
 
 
 @inner
@@ -104,43 +127,35 @@ def _tie_knots(
 
 
 @inner
-def _stretch(knots: Floats, count: int, knot: int, driven_m: float) -> tuple[int, Line]:
-    """The first knot beyond `driven_m`, searching on from `knot`, and the line that leads to it."""
-    while knot < count and knots[knot, 0] <= driven_m:
+def _onto_route(
+    knots: Floats, driven_m: Floats, low_m: float, high_m: float, route_m: Floats
+) -> None:
+    """Map rising distances, which infinity follows. Beyond the knots, a metre is a metre."""
+    at = 0
+    for knot in range(len(knots) + 1):
+        last, slope, until_m = max(knot - 1, 0), 1.0, _FAR_M
+        if knot < len(knots):
+            until_m = knots[knot, 0]
+            if until_m > knots[last, 0]:
+                slope = (knots[knot, 1] - knots[last, 1]) / (until_m - knots[last, 0])
+        done = LANES
+        while done == LANES:
+            driven = load(driven_m, at)
+            along = knots[last, 1] + slope * (driven - knots[last, 0])
+            store(route_m, at, at_most(at_least(along, low_m), high_m))
+            done = first_bit(~bits(driven < until_m))
+            at += done
+
+
+@inner
+def _on_route_m(knots: Floats, knot: int, driven_m: float) -> tuple[int, float]:
+    """The same for one distance, searching on from `knot`. Also returns the first knot beyond."""
+    while knot < len(knots) and knots[knot, 0] <= driven_m:
         knot += 1
     last, slope = max(knot - 1, 0), 1.0
-    if 0 < knot < count:
+    if 0 < knot < len(knots):
         slope = (knots[knot, 1] - knots[last, 1]) / (knots[knot, 0] - knots[last, 0])
-    return knot, (knots[last, 0], knots[last, 1], slope, knots[knot, 0] if knot < count else inf)
-
-
-@inner
-def _on_route_m(line: Line, driven_m: float) -> float:
-    return line[1] + line[2] * (driven_m - line[0])
-
-
-@inner
-def _add_span(
-    out: Placement, trip: int, sample: int, place: int, hour_s: int, piece: int, share: int,
-    enters: int,
-) -> None:  # fmt: skip
-    span, visit = out.used[0], out.used[1]
-    if enters & ENTERS_PLACE or out.visits[visit - 1, HOUR_S] != hour_s:
-        out.visits[visit, PLACE], out.visits[visit, HOUR_S] = place, hour_s
-        out.visits[visit, TRIP], out.visits[visit, FIRST_SPAN] = trip, span
-        out.used[1] = visit + 1
-    out.spans[span, SAMPLE], out.spans[span, PIECE] = sample, piece
-    out.spans[span, SHARE], out.spans[span, ENTERS] = share, enters
-    out.used[0] = span + 1
-
-
-@inner
-def _hour_index(hour_starts_s: Ints, hour: int, time_s: int) -> int:
-    while hour > 0 and hour_starts_s[hour] > time_s:
-        hour -= 1
-    while hour + 1 < len(hour_starts_s) and hour_starts_s[hour + 1] <= time_s:
-        hour += 1
-    return hour
+    return knot, knots[last, 1] + slope * (driven_m - knots[last, 0])
 
 
 @inner
@@ -161,15 +176,54 @@ def _route_bounds(
 
 
 @inner
-def _piece_edge(
-    legs: Legs, pieces: Pieces, leg: int, last_leg: int, piece: int
-) -> tuple[float, float, bool]:
-    """Where on the route a leg's link starts and a piece ends, and whether the leg ends with it."""
-    shift_m = legs.start_m[leg] - legs.from_m[leg]
-    edge_m = shift_m + pieces.end_m[piece]
-    if piece + 1 < pieces.start[legs.link[leg] + 1] and edge_m < legs.end_m[leg]:
-        return shift_m, edge_m, False
-    return shift_m, legs.end_m[leg] if leg < last_leg else inf, True
+def _add_stay(
+    stays: Ints, count: int, sample: int, tick: int, place: int, piece: int, enters: int
+) -> int:
+    """Begin a stay, in place of the last if that has taken no time. Returns their number."""
+    last = stays[max(count - 1, 0)]
+    later = (count == 0) | (sample * TICKS + tick > last[SAMPLE] * TICKS + last[TICK])
+    stay = stays[count - 1 + later]
+    stay[ENTERS] = enters | last[ENTERS] * (not later)
+    stay[SAMPLE], stay[TICK] = (sample, tick) if later else (last[SAMPLE], last[TICK])
+    stay[PIECE], stay[_STAY_PLACE] = piece, place
+    return count + later
+
+
+@inner
+def _cross_pieces(
+    legs: Legs, pieces: Pieces, leg: int, last_leg: int, route_m: Floats, origin: int, seconds: int,
+    stays: Ints, count: int, out: Placement,
+) -> int:  # fmt: skip
+    """Add a stay for each piece that some seconds reach, the first being sample `origin`."""
+    second, tick, enters = 0, 0, ENTERS_PIECE | ENTERS_PLACE
+    for own in range(leg, last_leg + 1):
+        link, shift_m = legs.link[own], legs.start_m[own] - legs.from_m[own]
+        opening = second + (tick > 0)
+        ahead = pieces.start[legs.link[min(own + 2, last_leg)]]
+        prefetch(pieces.end_m, ahead)
+        prefetch(pieces.grade, ahead)
+        for piece in range(pieces.start[link], pieces.start[link + 1]):
+            count = _add_stay(stays, count, origin + second, tick, link, piece, enters)
+            edge_m, enters = shift_m + pieces.end_m[piece], ENTERS_PIECE
+            if piece + 1 == pieces.start[link + 1] or edge_m >= legs.end_m[own]:
+                edge_m, enters = legs.end_m[own], ENTERS_PIECE | ENTERS_PLACE
+            short = LANES
+            while short == LANES:
+                short = first_bit(~bits(load(route_m, second + 1) <= edge_m))
+                second += short
+            # After the last second comes infinity, and so a tick of zero.
+            part = (edge_m - route_m[second]) / (route_m[second + 1] - route_m[second])
+            tick = min(int(TICKS * part), TICKS - 1) if part > 0 else 0
+            if second == seconds or enters & ENTERS_PLACE:
+                break
+        for k in range(opening, second + (tick > 0) if len(out.sample_link) else 0):
+            out.sample_link[origin + k], out.sample_offset_m[origin + k] = (
+                link,
+                route_m[k] - shift_m,
+            )
+        if second == seconds:
+            break
+    return count
 
 
 @inner
@@ -179,65 +233,86 @@ def _place_on_route(
     snapped: Snapped,
     legs: Legs,
     pieces: Pieces,
-    hour_starts_s: Ints,
-    hour: int,
-    trip: int,
     fixes: tuple[int, int],
     samples: tuple[int, int],
-    driven_m: float,
+    scratch: Scratch,
+    count: int,
     out: Placement,
-) -> tuple[float, int]:
-    """Place the fixes and samples of one unbroken route. Returns the distance and hour reached."""
-    first, end = fixes
-    fix_m = motion.fix_distance_m
-    knots = _tie_knots(time_s, fix_m, snapped, legs, pieces, first, end, out.knots)
-    begin_m = _on_route_m(_stretch(out.knots, knots, 0, fix_m[first])[1], fix_m[first])
-    finish_m = _on_route_m(_stretch(out.knots, knots, knots - 1, fix_m[end - 1])[1], fix_m[end - 1])
+) -> int:
+    """Place the fixes and samples of one unbroken route, whose `driven_m` are in the scratch."""
+    (first, end), (origin, until), fix_m = fixes, samples, motion.fix_distance_m
+    knots = scratch.knots[
+        : _tie_knots(time_s, fix_m, snapped, legs, pieces, first, end, scratch.knots)
+    ]
+    begin_m = _on_route_m(knots, 0, fix_m[first])[1]
+    finish_m = _on_route_m(knots, len(knots) - 1, fix_m[end - 1])[1]
     first_leg, last_leg, low_m, high_m = _route_bounds(
         legs, pieces, snapped.leg[first], begin_m, finish_m
     )
-    leg = first_leg
-    knot, line = _stretch(out.knots, knots, 0, fix_m[first])
-    for fix in range(first, end):
-        if fix_m[fix] >= line[3]:
-            knot, line = _stretch(out.knots, knots, knot, fix_m[fix])
-        while leg < last_leg and legs.end_m[leg] < _on_route_m(line, fix_m[fix]):
+    leg, knot = first_leg, 0
+    for fix in range(first, end if len(out.fix_link) else 0):
+        knot, at_m = _on_route_m(knots, knot, fix_m[fix])
+        while leg < last_leg and legs.end_m[leg] < at_m:
             leg += 1
         out.fix_link[fix] = legs.link[leg]
+    if origin == until:
+        return count
+    store(scratch.driven_m, until - origin + 1, inf)
+    _onto_route(knots, scratch.driven_m, low_m, high_m, scratch.route_m)
+    store(scratch.route_m, until - origin + 1, inf)
+    return _cross_pieces(
+        legs, pieces, first_leg, last_leg, scratch.route_m, origin, until - origin, scratch.stays,
+        count, out,
+    )  # fmt: skip
 
-    knot, line = _stretch(out.knots, knots, 0, driven_m)
-    to_m = min(max(_on_route_m(line, driven_m), low_m), high_m)
-    leg, link = first_leg, legs.link[first_leg]
-    piece, enters = pieces.start[link], ENTERS_PIECE | ENTERS_PLACE
-    shift_m, edge_m, leg_ends = _piece_edge(legs, pieces, leg, last_leg, piece)
-    second_s = motion.first_time_s[trip] - motion.start[trip]
-    for sample in range(*samples):
-        hour = _hour_index(hour_starts_s, hour, second_s + sample)
-        hour_s = hour_starts_s[hour]
-        driven_m += motion.distance_m[sample]
-        if driven_m >= line[3]:
-            knot, line = _stretch(out.knots, knots, knot, driven_m)
-        from_m, to_m = to_m, min(max(_on_route_m(line, driven_m), to_m), high_m)
-        given, grade = 0, 0.0
-        out.sample_link[sample], out.sample_offset_m[sample] = link, from_m - shift_m
-        while to_m > edge_m:
-            upto = int(TICKS * (edge_m - from_m) / (to_m - from_m)) if edge_m > from_m else 0
-            if given < upto < TICKS:
-                _add_span(out, trip, sample, link, hour_s, piece, upto - given, enters)
-                grade += (upto - given) * pieces.grade[piece]
-                given, enters = upto, 0
-            piece, enters = piece + 1, enters | ENTERS_PIECE
-            if leg_ends:
-                leg += 1
-                link, enters = legs.link[leg], enters | ENTERS_PLACE
-                piece = pieces.start[link]
-            shift_m, edge_m, leg_ends = _piece_edge(legs, pieces, leg, last_leg, piece)
-            if given == 0:
-                out.sample_link[sample], out.sample_offset_m[sample] = link, from_m - shift_m
-        _add_span(out, trip, sample, link, hour_s, piece, TICKS - given, enters)
-        out.sample_grade[sample] = (grade + (TICKS - given) * pieces.grade[piece]) * (1 / TICKS)
-        enters = 0
-    return driven_m, hour
+
+@inner
+def _list_stays(
+    time_s: Floats, motion: Motion, snapped: Snapped, legs: Legs, pieces: Pieces, fix_hex: Ints,
+    trip: int, fix: int, trip_end: int, scratch: Scratch, out: Placement,
+) -> int:  # fmt: skip
+    """Fill a trip's stays. A second that no route holds is in its nearer fix's hexagon."""
+    sample, sample_end = motion.start[trip], motion.start[trip + 1]
+    second_s = motion.first_time_s[trip] - sample
+    count, driven_m, last_hex = 0, 0.0, -1
+    while fix + 1 < trip_end:
+        stop = fix + 1
+        while snapped.joined[stop] and stop + 1 < trip_end and snapped.joined[stop + 1]:
+            stop += 1
+        until = sample_end
+        if stop + 1 < trip_end:
+            until = min(max(int(time_s[stop] + 0.5 - second_s), sample), sample_end)
+        scratch.driven_m[0] = driven_m
+        for k in range(until - sample):
+            scratch.driven_m[k + 1] = driven_m = driven_m + motion.distance_m[sample + k]
+        if snapped.joined[stop]:
+            last_hex, count = -1, _place_on_route(
+                time_s, motion, snapped, legs, pieces, (fix, stop + 1), (sample, until), scratch,
+                count, out,
+            )  # fmt: skip
+        else:
+            middle_s = 0.5 * (time_s[fix] + time_s[stop])
+            for off in range(sample, until):
+                cell = fix_hex[fix if second_s + off + 0.5 < middle_s else stop]
+                if cell != last_hex:
+                    enters, last_hex = ENTERS_PIECE | ENTERS_PLACE, cell
+                    count = _add_stay(scratch.stays, count, off, 0, cell, -1, enters)
+        fix, sample = stop, until
+    scratch.stays[count, SAMPLE], scratch.stays[count, TICK] = sample_end, 0
+    return count
+
+
+@inner
+def _spread_grades(stays: Ints, count: int, pieces: Pieces, sample_grade: Floats) -> None:
+    """Give each second the mean grade of its pieces, by time."""
+    before = np.float32(0)
+    for stay in range(count):
+        sample, tick, piece = stays[stay, SAMPLE], stays[stay, TICK], stays[stay, PIECE]
+        grade = pieces.grade[piece] if piece >= 0 else np.float32(0)
+        mixed = sample_grade[sample] + (grade - before) * (1 - tick * (1 / TICKS))
+        sample_grade[sample], before = mixed if tick else grade, grade
+        for later in range(sample + 1, max(stays[stay + 1, SAMPLE], sample + 1) + 1, LANES):
+            store(sample_grade, later, grade)
 
 
 @hot
@@ -250,36 +325,35 @@ def place_seconds(
     pieces: Pieces,
     fix_hex: Ints,
     hour_starts_s: Ints,
+    scratch: Scratch,
     out: Placement,
-) -> None:
-    """Fill `out`. A second between fixes that no route joins goes to the nearer fix's hexagon."""
-    hour = 0
+) -> tuple[int, int]:
+    """Fill `out`, and return the numbers of spans and visits. The last hour must be after all."""
+    spans, visits, stays = out.spans, out.visits, scratch.stays
+    span = visit = hour = 0
     for trip in range(len(trip_start) - 1):
-        trip_end, sample_end = trip_start[trip + 1], motion.start[trip + 1]
-        fix, sample = trip_start[trip], motion.start[trip]
-        second_s = motion.first_time_s[trip] - sample
-        driven_m, last_hex = 0.0, -1
-        while fix + 1 < trip_end:
-            stop = fix + 1
-            while snapped.joined[stop] and stop + 1 < trip_end and snapped.joined[stop + 1]:
-                stop += 1
-            until = sample_end
-            if stop + 1 < trip_end:
-                until = min(max(int(time_s[stop] + 0.5 - second_s), sample), sample_end)
-            if snapped.joined[stop]:
-                driven_m, hour = _place_on_route(
-                    time_s, motion, snapped, legs, pieces, hour_starts_s, hour, trip,
-                    (fix, stop + 1), (sample, until), driven_m, out,
-                )  # fmt: skip
-                last_hex = -1
-            else:
-                middle_s = 0.5 * (time_s[fix] + time_s[stop])
-                for off in range(sample, until):
-                    hour = _hour_index(hour_starts_s, hour, second_s + off)
-                    cell = fix_hex[fix if second_s + off + 0.5 < middle_s else stop]
-                    enters = (cell != last_hex) * (ENTERS_PIECE | ENTERS_PLACE)
-                    _add_span(out, trip, off, cell, hour_starts_s[hour], -1, TICKS, enters)
-                    out.sample_link[off], out.sample_grade[off] = -1, 0.0
-                    driven_m, last_hex = driven_m + motion.distance_m[off], cell
-            fix, sample = stop, until
-    out.visits[out.used[1], FIRST_SPAN] = out.used[0]
+        count = _list_stays(
+            time_s, motion, snapped, legs, pieces, fix_hex, trip, trip_start[trip],
+            trip_start[trip + 1], scratch, out,
+        )  # fmt: skip
+        _spread_grades(stays, count, pieces, out.sample_grade)
+        second_s = motion.first_time_s[trip] - motion.start[trip]
+        while hour > 0 and hour_starts_s[hour] > motion.first_time_s[trip]:
+            hour -= 1
+        for stay in range(count):
+            sample, tick, enters = stays[stay, SAMPLE], stays[stay, TICK], stays[stay, ENTERS]
+            opens = enters & ENTERS_PLACE != 0
+            while True:
+                while hour_starts_s[hour + 1] - second_s <= sample:
+                    hour, opens = hour + 1, True
+                visits[visit, PLACE], visits[visit, HOUR] = stays[stay, _STAY_PLACE], hour
+                visits[visit, TRIP], visits[visit, FIRST_SPAN] = trip, span
+                spans[span, SAMPLE], spans[span, TICK] = sample, tick
+                spans[span, PIECE], spans[span, ENTERS] = stays[stay, PIECE], enters
+                span, visit = span + 1, visit + opens
+                sample, tick, enters = hour_starts_s[hour + 1] - second_s, 0, 0
+                if sample >= end_sample(stays, stay + 1):
+                    break
+    spans[span, SAMPLE], spans[span, TICK] = len(motion.speed_m_s), 0
+    visits[visit, TRIP], visits[visit, FIRST_SPAN] = -1, span
+    return span, visit

@@ -1,61 +1,123 @@
 """Cutting trips into segments of equal length, each with its features and measures."""
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from wearmap_kernels.batch import Modes, Motion
-from wearmap_kernels.jit import Floats, Ints, Record, Records, hot, inner
-from wearmap_kernels.tally.measures import TallyRules, add_second
+from wearmap_kernels.jit import Floats, Ints, Record, Records, inner
+from wearmap_kernels.lanes import LANES, counting, load_part, single, total, where
+from wearmap_kernels.tally.measures import Running, add_histograms, add_plain
 from wearmap_kernels.tally.placing import TICKS
 
+# Columns of Segments.keys. The last is where a segment's values end.
+PRIORITY, TRIP, TIME_S, END = range(4)
+
+
+class Segments(NamedTuple):
+    """Which segments are wanted, and room for them."""
+
+    length_m: float
+    threshold: int  # the highest priority
+    trip_salt: Ints
+    row: Records  # [1]: scratch for the sums
+    segment: Records  # [1]: scratch for the features, and then the measures
+    keys: Ints  # int64 [segments + 1, 4]: the first row is zeros, and describes no segment
+    #: For each segment, a bit for each of its `columns`, 32 to a word, that says whether it is
+    #: other than zero. Then those that are, as float32.
+    values: Floats
+    words: Ints  # the same memory, as uint32
+
 
 @inner
-def _with_value(sums: tuple[float, float], value: float) -> tuple[float, float]:
-    return sums[0] + value, sums[1] + np.float64(value) * value
-
-
-@inner
-def _mean_and_std(sums: tuple[float, float], count: int) -> tuple[float, float]:
-    mean = sums[0] / count
-    return mean, sqrt(max(sums[1] - sums[0] * mean, 0.0) / max(count - 1, 1))
+def cut_trip(
+    motion: Motion, modes: Modes, grade: Floats, trip: int, running: Running, out: Segments,
+    count: int,
+) -> int:  # fmt: skip
+    """Add the wanted segments with braking and no sparse second to the `count` so far."""
+    origin = first = motion.start[trip]
+    covered_m, sparse = 0.0, 0
+    for sample in range(origin, motion.start[trip + 1] if len(out.trip_salt) else 0):
+        covered_m += motion.distance_m[sample]
+        sparse |= motion.sparse[sample]
+        if not covered_m >= out.length_m:
+            continue
+        time_s = motion.first_time_s[trip] + first - origin
+        priority = _priority(out.trip_salt[trip], time_s)
+        if not sparse and priority <= out.threshold and count + 1 < len(out.keys):
+            row, start, end = out.row[0], (first - origin, 0), (sample + 1 - origin, 0)
+            for column in range(len(row.columns)):
+                row.columns[column] = 0
+            add_plain(running.sums, start, end, running.sums.shape[1], row.columns, 0)
+            if row.braking_s and row.metres:
+                add_histograms(running.cells, start, end, row)
+                if _describe(motion, modes, grade, first, sample + 1, row, out.segment[0]):
+                    count, key = count + 1, out.keys[count + 1]
+                    key[PRIORITY], key[TRIP], key[TIME_S] = priority, trip, time_s
+                    key[END] = _pack(out.segment[0].columns, out, out.keys[count - 1, END])
+        first, covered_m, sparse = sample + 1, 0.0, 0
+    return count
 
 
 @inner
 def _describe(
-    motion: Motion, modes: Modes, grade: Floats, first: int, end: int, rules: TallyRules,
-    row: Record, out: Record,
-) -> bool:  # fmt: skip
-    """Fill `out` with a segment's features and measures, if it holds braking."""
-    for column in range(len(row.columns)):
-        row.columns[column] = 0
-    initial_m_s, events = 0.0, 0
-    speed = accel = vsp = slope = (0.0, 0.0)
-    for sample in range(first, end):
-        if modes.opmode[sample] >= 0:
-            add_second(motion, modes, sample, TICKS, rules, row, row)
-            speed = _with_value(speed, motion.speed_m_s[sample])
-            accel = _with_value(accel, motion.accel_m_s2[sample])
-            vsp, slope = _with_value(vsp, modes.vsp_kw_t[sample]), _with_value(slope, grade[sample])
-            # An event that began in the segment before is braking here too.
-            if modes.event_starts[sample] or (sample == first and modes.braking_s[sample] > 0):
-                initial_m_s += motion.speed_m_s[sample]
-                events += 1
-    if events == 0 or row.braking_s == 0 or row.metres == 0:
+    motion: Motion, modes: Modes, grade: Floats, first: int, end: int, row: Record, out: Record
+) -> bool:
+    """Fill `out` with a segment's features and its `row` of sums, if it holds a braking event."""
+    # An event that began in the segment before is braking here too.
+    carried = modes.braking_s[first] > 0 and not modes.event_starts[first]
+    events = row.braking_events // TICKS + carried
+    if not events:
         return False
-    seconds = row.seconds // TICKS
-    out.mean_speed_m_s, out.speed_std_m_s = _mean_and_std(speed, seconds)
-    out.mean_accel_m_s2, out.accel_std_m_s2 = _mean_and_std(accel, seconds)
-    out.mean_vsp_kw_t, out.vsp_std_kw_t = _mean_and_std(vsp, seconds)
-    out.mean_grade, out.grade_std = _mean_and_std(slope, seconds)
+    initial_m_s = single(0)
+    for at in range(first, end, LANES):
+        starts = (load_part(modes.event_starts, at) > 0) & (counting() < end - at)
+        initial_m_s += where(starts, load_part(motion.speed_m_s, at), 0)
+    part = modes.opmode, first, end, row.seconds // TICKS
+    out.mean_speed_m_s, out.speed_std_m_s = _mean_and_std(motion.speed_m_s, *part)
+    out.mean_accel_m_s2, out.accel_std_m_s2 = _mean_and_std(motion.accel_m_s2, *part)
+    out.mean_vsp_kw_t, out.vsp_std_kw_t = _mean_and_std(modes.vsp_kw_t, *part)
+    out.mean_grade, out.grade_std = _mean_and_std(grade, *part)
     out.braking_decel_m_s2 = row.shed_m_s / row.braking_s
     out.braking_duration_s = row.braking_s / TICKS / events
     out.braking_events_per_km = 1e3 * TICKS * events / row.metres
-    out.braking_initial_speed_m_s = initial_m_s / events
+    out.braking_initial_speed_m_s = (
+        total(initial_m_s) + carried * motion.speed_m_s[first]
+    ) / events
     out.idle_share = row.opmode_1_s / row.seconds
     for column in range(len(row.columns)):
         out.measures[column] = row.columns[column] * (1.0 / TICKS)
     return True
+
+
+@inner
+def _mean_and_std(
+    values: Floats, opmode: Ints, first: int, end: int, count: int
+) -> tuple[float, float]:
+    """Of the `count` seconds that are kept. Sums count from the first, to keep their digits."""
+    sums = squares = single(0)
+    for at in range(first, end, LANES):
+        kept = (load_part(opmode, at) >= 0) & (counting() < end - at)
+        change = where(kept, load_part(values, at) - values[first], 0)
+        sums, squares = sums + change, squares + change * change
+    mean = total(sums) / count
+    return values[first] + mean, sqrt(
+        max(total(squares) - count * mean**2, 0.0) / max(count - 1, 1)
+    )
+
+
+@inner
+def _pack(columns: Floats, out: Segments, first: int) -> int:
+    """Write a segment from item `first` on. Returns where it ends."""
+    at = first + (len(columns) + 31) // 32
+    for word in range(at - first):
+        present = 0
+        for bit in range(min(32, len(columns) - 32 * word)):
+            out.values[at] = value = columns[32 * word + bit]
+            present, at = present | (value != 0) << bit, at + (value != 0)
+        out.words[first + word] = present
+    return at
 
 
 @inner
@@ -65,41 +127,3 @@ def _priority(salt: int, time_s: int) -> int:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int(np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(1)))
-
-
-@hot
-def cut_segments(
-    motion: Motion,
-    modes: Modes,
-    grade: Floats,
-    trip_salt: Ints,
-    length_m: float,
-    rules: TallyRules,
-    threshold: int,
-    scratch: Records,
-    keys: Ints,
-    values: Records,
-) -> int:
-    """Describe the segments with braking, no sparse second and a priority up to `threshold`.
-
-    `keys` gets each one's priority, trip and first second, and `values` its features and measures.
-    `scratch` is one row of sums. Returns the number of segments.
-    """
-    count = 0
-    for trip in range(len(trip_salt)):
-        first, covered_m, seen = motion.start[trip], 0.0, True
-        for sample in range(motion.start[trip], motion.start[trip + 1]):
-            covered_m += motion.distance_m[sample]
-            seen &= not motion.sparse[sample]
-            if not covered_m >= length_m:
-                continue
-            time_s = motion.first_time_s[trip] + first - motion.start[trip]
-            priority = _priority(trip_salt[trip], time_s)
-            if seen and priority <= threshold and count < len(keys):
-                keys[count, 0], keys[count, 1], keys[count, 2] = priority, trip, time_s
-                end = sample + 1
-                count += _describe(
-                    motion, modes, grade, first, end, rules, scratch[0], values[count]
-                )
-            first, covered_m, seen = sample + 1, 0.0, True
-    return count

@@ -1,14 +1,16 @@
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.drawing import NOON
 from wearmap._activity.motion.calibration import shipped
-from wearmap._activity.tally.segments import KEEP_ALL, cut_segments
-from wearmap._activity.tally.tallying import measure_trips
+from wearmap._activity.tally.segments import KEEP_ALL, filled, room_for_segments, write_segments
+from wearmap._activity.tally.tallying import measure_trips, tally_off_road
 from wearmap._schema.measures import EXCESS_NODES_M_S2, MEASURES, SCALE
 from wearmap._schema.vocabulary import OPMODES
+from wearmap._store.packed import unpacked
 from wearmap_kernels.batch import Modes, Motion
 from wearmap_kernels.tally import placing
 
@@ -94,10 +96,18 @@ def test_the_tally_equals_plain_sums(seed):
 
 
 @given(seeds)
-def test_segment_features_equal_numpy(seed):
+def test_segment_features_equal_numpy(tmp_path_factory, seed):
     motion, modes = random_seconds(seed)
     grade = np.linspace(-0.05, 0.05, 120, dtype=np.float32)
-    keys, values = cut_segments(motion, modes, grade, np.array([5]), np.uint8([0]), 0, KEEP_ALL)
+    room, folder = (
+        room_for_segments(motion, np.array([5]), 0, KEEP_ALL),
+        tmp_path_factory.mktemp("s"),
+    )
+    count = tally_off_road(motion, modes, grade, room)[2]
+    keys, packed = filled(room, count, np.array([5]), np.uint8([0]))
+    packed.tofile(folder / "values")
+    write_segments(keys, folder / "values", KEEP_ALL, "UTC", folder / "table")
+    values = unpacked(pl.scan_parquet(folder / "table")).collect()[:, 4:].to_numpy()
     part = slice(0, np.searchsorted(np.cumsum(motion.distance_m, dtype=float), 500) + 1)
     v, t = motion.speed_m_s[part], modes.braking_s[part]
     starts = modes.event_starts[part].copy()
@@ -117,3 +127,6 @@ def test_segment_features_equal_numpy(seed):
     ]
     assert values[0, :13] == pytest.approx(expected, rel=1e-3, abs=1e-6)
     assert keys[1, 3] == NOON + part.stop
+    alone = measure_trips(motion._replace(start=np.array([0, part.stop])), modes)[0][0]
+    of_seconds = [not name.startswith(("pass", "doubt", "systematic")) for name in MEASURES]
+    assert values[0, 13:] == pytest.approx(alone * of_seconds, rel=1e-6)

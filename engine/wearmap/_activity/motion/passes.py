@@ -1,5 +1,7 @@
 """The smoother's passes over a batch, between which each vehicle-day learns its noise."""
 
+from typing import Any
+
 import numpy as np
 
 from wearmap_kernels.jit import Floats, Ints, Records
@@ -53,7 +55,9 @@ def fit_epochs(
     states = np.empty(len(epochs), STATE)
     for _ in range(learning.passes - 1):
         smooth(tiles, _in_lanes(noise, lane_day), process, learning, work, evidence, states[:0])
-        by_day = np.bincount(cell, by_lane[lane // LANES, :, lane % LANES].ravel(), 2 * noise.size)
+        by_day: Any = np.bincount(
+            cell, by_lane[lane // LANES, :, lane % LANES].ravel(), 2 * noise.size
+        )
         noise = _learnt(noise, by_day[::2], by_day[1::2], prior, learning)
     smooth(tiles, _in_lanes(noise, lane_day), process, learning, work, evidence, states)
     return Fit(day_start, epochs, states, noise.view(NOISE)[:, 0])

@@ -15,8 +15,9 @@ from wearmap_kernels.tally.modes import (
     BrakingRules,
     ModeRules,
     ValidRanges,
-    find_braking,
-    operating_modes,
+    Vehicles,
+    find_modes,
+    smoothed_power,
 )
 
 MPH = 0.44704  # m/s, exactly
@@ -32,7 +33,6 @@ _MOVES_RULES = ModeRules(
     sustained_s=3,
     idle_first=True,
     vsp_step_kw_t=3.0,
-    memory=0.0,
 )
 #: The same source. Columns are specific power: below 0, 0 to 3, ... 27 to 30, and from 30 kW/t.
 _RUNNING_MODES = (
@@ -78,56 +78,52 @@ def _road_load_table(car: RoadLoad) -> Floats:
 
 def _coast_down_table() -> Floats:
     """Cars keep the paper's curve. Other classes coast as their road load says."""
-    table = _road_load_table(VEHICLES["car"].road_load)[:, :3].copy()
+    table = _ROAD_LOAD.copy()
     table[_AS_CARS] = _CAR_COAST_DOWN
     return table
 
 
+def _vehicles(car: RoadLoad) -> Vehicles:
+    """Braking goes by the usual road loads, whichever car gives the power."""
+    drag = [VEHICLES[name].engine_drag_m_s2 for name in (*VEHICLE_CLASSES, "car")]
+    return Vehicles(_road_load_table(car), _coast_down_table(), _ROAD_LOAD, np.array(drag))
+
+
+_ROAD_LOAD = _road_load_table(VEHICLES["car"].road_load)[:, :3].copy()
+_LEAST_ROAD_LOAD = tuple(_ROAD_LOAD.min(axis=0).tolist())
 _VARIANTS = {
-    "moves": (_MOVES_RULES, _road_load_table(VEHICLES["car"].road_load)),
-    "chen2025": (_CHEN_RULES, _road_load_table(_CHEN_CAR)),
+    "moves": (_MOVES_RULES, _vehicles(VEHICLES["car"].road_load)),
+    "chen2025": (_CHEN_RULES, _vehicles(_CHEN_CAR)),
 }
-_COAST_DOWN = _coast_down_table()
-_ROAD_LOAD = _VARIANTS["moves"][1]
-_ENGINE_DRAG = np.array([VEHICLES[name].engine_drag_m_s2 for name in (*VEHICLE_CLASSES, "car")])
-_RUNNING_CODES = np.searchsorted(OPMODES, _RUNNING_MODES).astype(np.int8)
+_RUNNING_CODES = np.pad(np.searchsorted(OPMODES, _RUNNING_MODES), ((0, 1), (0, 0))).astype("f4")
+_MODE_TYPES = {"opmode": np.int8, "event_starts": np.bool_}
 
 
 def classify(
     motion: Motion, grade: Floats, vehicle_class: Ints, settings: DrivingSettings
 ) -> Modes:
     """Say what each sample was doing, given its grade (float32, uphill positive)."""
-    samples = len(motion.speed_m_s)
-    modes = Modes(
-        vsp_kw_t=np.empty(samples, np.float32),
-        opmode=np.empty(samples, np.int8),
-        braking_s=np.zeros(samples, np.float32),
-        decel_m_s2=np.zeros(samples, np.float32),
-        event_starts=np.zeros(samples, np.bool_),
-        traction_m_s2=np.empty(samples, np.float32),
-        slowing_s=np.zeros(samples, np.float32),
-        excess_m_s2=np.full(samples, -np.inf, np.float32),
-        friction_m_s2=np.zeros(samples, np.float32),
+    modes = Modes._make(
+        np.empty(len(grade), _MODE_TYPES.get(name, np.float32)) for name in Modes._fields
     )
-    spline = settings.speed == "spline"
-    rules, road_load = _VARIANTS[settings.opmodes]
-    rules = rules._replace(memory=SPLINE_MEMORY) if spline else rules
-    valid = _SPLINE_RANGES if spline else _ANY_RANGE
-    operating_modes(motion, vehicle_class, grade, road_load, _RUNNING_CODES, rules, valid, modes)
-    dropping = settings.hard_braking == "dropped"
+    modes.event_starts[:] = False
+    spline, dropping = settings.speed == "spline", settings.hard_braking == "dropped"
+    rules, vehicles = _VARIANTS[settings.opmodes]
+    driving = motion, vehicle_class, grade, vehicles
+    if spline:
+        smoothed_power(*driving, rules.gravity_m_s2, SPLINE_MEMORY, modes.vsp_kw_t)
     braking = BrakingRules(
         gravity_m_s2=rules.gravity_m_s2 if settings.braking_includes_grade else 0.0,
         rolling_m_s=rules.idle_m_s,
         dropped_above_m_s2=DECEL_CAP_M_S2 if dropping else math.inf,
         max_decel_m_s2=DECEL_CAP_M_S2 if dropping else _GRIP_M_S2,
-        least_road_load=tuple(_ROAD_LOAD[:, :3].min(axis=0).tolist()),
+        least_road_load=_LEAST_ROAD_LOAD,
         engine_braking=settings.engine_braking,
         speed_edges_m_s=SPEED_EDGES_M_S,
         event_lost_m_s=0.0 if spline else _EVENT_LOST_M_S,
     )
-    find_braking(
-        motion, vehicle_class, grade, _COAST_DOWN, _ROAD_LOAD, _ENGINE_DRAG, braking, modes
-    )
+    valid = _SPLINE_RANGES if spline else _ANY_RANGE
+    find_modes(*driving, _RUNNING_CODES, rules, valid, braking, spline, np.empty_like(grade), modes)
     return modes
 
 

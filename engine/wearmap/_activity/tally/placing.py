@@ -10,14 +10,16 @@ from wearmap._network.locate import hexagons_of
 from wearmap._store.clock import clock_hours
 from wearmap_kernels.batch import Motion, Trips
 from wearmap_kernels.jit import Ints
+from wearmap_kernels.lanes import LANES
 from wearmap_kernels.tally import placing as kernels
-from wearmap_kernels.tally.placing import Pieces, Placement
+from wearmap_kernels.tally.placing import Pieces, Placement, Scratch
 
 
 class Placed(NamedTuple):
-    """A batch's spans and visits, and the local hour of day of each visit."""
+    """A batch's spans and visits, and the start and the local hour of day of each visit's hour."""
 
     placement: Placement
+    hour_s: Ints
     hour_of_day: Ints
 
 
@@ -30,31 +32,42 @@ def pieces_of(graph: RoadGraph | None) -> Pieces:
 
 
 def place(
-    trips: Trips, routes: Routes, motion: Motion, pieces: Pieces, timezone: str, hex_resolution: int
+    trips: Trips,
+    routes: Routes,
+    motion: Motion,
+    pieces: Pieces,
+    timezone: str,
+    hex_resolution: int,
+    *,
+    detailed: bool = True,
 ) -> Placed:
-    """Lay a batch's seconds along its routes."""
-    samples, links = len(motion.speed_m_s), routes.legs.link
-    crossings = int((pieces.start[links + 1] - pieces.start[links]).sum())
+    """Lay a batch's seconds along its routes. If `detailed`, give each fix and second a link."""
+    samples, seconds = len(motion.speed_m_s), np.diff(motion.start)
+    # Each second may be in a new hexagon or hour, and each leg has up to all its link's pieces.
+    links = routes.legs.link
+    room = samples + int((pieces.start[links + 1] - pieces.start[links]).sum()) + 1
     out = Placement(
-        spans=np.empty((samples + crossings, 4), np.int32),
+        spans=np.empty((room, 4), np.int32),
         visits=np.empty((samples + len(links) + 1, 4), np.int64),
-        sample_link=np.empty(samples, np.int32),
-        sample_offset_m=np.zeros(samples, np.float32),
-        sample_grade=np.empty(samples, np.float32),
-        fix_link=routes.snapped.link.copy(),
-        knots=np.empty((len(trips.time_s), 2)),
-        used=np.zeros(2, np.int64),
+        sample_grade=np.empty(samples + LANES, np.float32),
+        sample_link=np.full(samples * detailed, -1, np.int32),
+        sample_offset_m=np.zeros(samples * detailed, np.float32),
+        fix_link=routes.snapped.link[: len(trips.time_s) * detailed].copy(),
     )
-    last_time_s = motion.first_time_s + np.diff(motion.start)
-    hour_starts_s, hours_of_day = clock_hours(motion.first_time_s, last_time_s, timezone)
-    fix_hex = _hexagons(trips, routes, hex_resolution)
-    kernels.place_seconds(
-        trips.start, trips.time_s, motion, routes.snapped, routes.legs, pieces, fix_hex,
-        hour_starts_s, out,
+    driven_m, route_m = np.empty((2, seconds.max(initial=0) + 1 + LANES))
+    scratch = Scratch(
+        np.empty((len(trips.time_s), 2)), driven_m, route_m, np.empty((room, 5), np.int64)
+    )
+    starts_s, hours_of_day = clock_hours(
+        motion.first_time_s, motion.first_time_s + seconds, timezone
+    )
+    spans, visits = kernels.place_seconds(
+        trips.start, trips.time_s, motion, routes.snapped, routes.legs, pieces,
+        _hexagons(trips, routes, hex_resolution), np.append(starts_s, 2**62), scratch, out,
     )  # fmt: skip
-    spans, visits = out.spans[: out.used[0]], out.visits[: out.used[1] + 1]
-    hour = np.searchsorted(hour_starts_s, visits[:-1, kernels.HOUR_S])
-    return Placed(out._replace(spans=spans, visits=visits), hours_of_day[hour])
+    hour = out.visits[:visits, kernels.HOUR]
+    used = out.spans[: spans + 1], out.visits[: visits + 1], out.sample_grade[:samples]
+    return Placed(Placement(*used, *out[3:]), starts_s[hour], hours_of_day[hour])
 
 
 def _hexagons(trips: Trips, routes: Routes, resolution: int) -> Ints:

@@ -9,46 +9,55 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from wearmap._activity.tally.tallying import ROW, row_type, tally_rules
+from wearmap._activity.tally.rows import ROW, row_type
 from wearmap._schema.measures import MEASURES, SEGMENT_FEATURES
 from wearmap._store.activity import write_frames
 from wearmap._store.clock import zoned
-from wearmap_kernels.batch import Modes, Motion
+from wearmap._store.packed import packed_column
+from wearmap_kernels.batch import Motion
 from wearmap_kernels.jit import Floats, Ints
-from wearmap_kernels.sums import transpose
 from wearmap_kernels.tally import segments as kernels
+from wearmap_kernels.tally.segments import Segments
 
 SEGMENT_M = 500.0
 KEEP_ALL = 2**63 - 1
 _COLUMNS = (*SEGMENT_FEATURES, *MEASURES)
-_SEGMENT = row_type("f4", _COLUMNS, measures=MEASURES)
+_SEGMENT = row_type("f4", _COLUMNS, columns=_COLUMNS, measures=MEASURES)
 _ROWS_AT_ONCE = 32_768
 _VEHICLE_GROUPS = 2**14  # Few enough that a group does not single out a vehicle ID.
 
 
-def cut_segments(
-    motion: Motion,
-    modes: Modes,
-    grade: Floats,
-    vehicle: Ints,
-    vehicle_class: Ints,
-    seed: int,
-    threshold: int,
+def room_for_segments(motion: Motion, vehicle: Ints, seed: int, threshold: int) -> Segments:
+    """For the tally to fill with a batch's segments whose priority is at most `threshold`."""
+    return _room(
+        int(motion.distance_m.sum() * 1.01 // SEGMENT_M) + 1, vehicle ^ (seed << 24), threshold
+    )
+
+
+def no_segments() -> Segments:
+    """For a tally that is to cut none."""
+    return _room(0, np.empty(0, np.int64), -1)
+
+
+def _room(count: int, trip_salt: Ints, threshold: int) -> Segments:
+    values = np.empty(2 * count * len(_COLUMNS), np.float32)
+    scratch = np.empty(1, ROW), np.empty(1, _SEGMENT)
+    keys = np.zeros((count + 1, 4), np.int64)
+    return Segments(SEGMENT_M, threshold, trip_salt, *scratch, keys, values, values.view(np.uint32))
+
+
+def filled(
+    segments: Segments, count: int, vehicle: Ints, vehicle_class: Ints
 ) -> tuple[Ints, Floats]:
-    """A batch's segments with a priority up to `threshold`.
+    """The segments that the tally cut.
 
     Returns:
-        Rows of priority, vehicle group, class and Unix time, and rows of features and measures.
+        Rows of priority, vehicle group, class, Unix time and size, and the packed values of all.
     """
-    room = int(motion.distance_m.sum(dtype=np.float64) // SEGMENT_M) + 1
-    keys, values = np.empty((room, 3), np.int64), np.empty((room, len(_COLUMNS)), np.float32)
-    count = kernels.cut_segments(
-        motion, modes, grade, vehicle ^ (seed << 24), SEGMENT_M, tally_rules(), threshold,
-        np.empty(1, ROW), keys, values.view(_SEGMENT)[:, 0],
-    )  # fmt: skip
-    priority, trip, time_s = keys[:count].T
-    columns = (priority, vehicle[trip] % _VEHICLE_GROUPS, vehicle_class[trip], time_s)
-    return np.column_stack(columns), values[:count]
+    priority, trip, time_s = segments.keys[1 : count + 1, : kernels.END].T
+    end = segments.keys[: count + 1, kernels.END]
+    columns = (priority, vehicle[trip] % _VEHICLE_GROUPS, vehicle_class[trip], time_s, np.diff(end))
+    return np.column_stack(columns), segments.values[: end[-1]]
 
 
 class SegmentSample:
@@ -70,24 +79,20 @@ class SegmentSample:
 
 def write_segments(keys: Ints, source: Path, threshold: int, timezone: str, path: Path) -> None:
     """Write a partition's share of the sample, from its keys and its file of values."""
-    values = np.fromfile(source, np.float32).reshape(len(keys), len(_COLUMNS))
 
-    def frame(rows: Ints) -> pl.DataFrame:
-        priority, group, vehicle_class, time_s = keys[rows].T
-        columns = np.empty((len(_COLUMNS), len(rows)), np.float32)
-        transpose(values, rows, columns)
-        return pl.DataFrame(
-            [
-                pl.Series("priority", priority),
-                pl.Series("vehicle_group", group, dtype=pl.UInt32),
-                pl.Series("class", vehicle_class, dtype=pl.UInt8),
-                zoned("hour", time_s * 1000, timezone).dt.truncate("1h"),
-                *map(pl.Series, _COLUMNS, columns),
-            ]
+    def frame(own: Ints) -> pl.DataFrame:
+        priority, group, vehicle_class, time_s, size = own.T
+        columns = [
+            pl.Series("priority", priority),
+            pl.Series("vehicle_group", group, dtype=pl.UInt32),
+            pl.Series("class", vehicle_class, dtype=pl.UInt8),
+            zoned("hour", time_s * 1000, timezone).dt.truncate("1h"),
+            packed_column(_COLUMNS, np.fromfile(file, np.float32, size.sum()), size),
+        ]
+        return pl.DataFrame(columns).filter(pl.col("priority") <= threshold)
+
+    with source.open("rb") as file:
+        steps = range(0, len(keys), _ROWS_AT_ONCE)
+        write_frames(
+            (frame(keys[first:][:_ROWS_AT_ONCE]) for first in steps), frame(keys[:0]), path
         )
-
-    wanted = np.flatnonzero(keys[:, 0] <= threshold)
-    frames = (
-        frame(wanted[first:][:_ROWS_AT_ONCE]) for first in range(0, len(wanted), _ROWS_AT_ONCE)
-    )
-    write_frames(frames, frame(wanted[:0]), path)

@@ -1,6 +1,5 @@
 """Adding a partition's seconds up by link, piece and hour."""
 
-from collections.abc import Sequence
 from functools import cache
 from typing import BinaryIO
 
@@ -8,16 +7,15 @@ import numpy as np
 
 from wearmap._activity.motion.calibration import MEAN_SPEEDS_M_S, STATES, Distribution, shipped
 from wearmap._activity.tally.placing import Placed
+from wearmap._activity.tally.rows import PIECE_ROW, ROW, new_running
+from wearmap._activity.tally.segments import no_segments
 from wearmap._activity.tally.states import GRADES, state_rates
 from wearmap._schema.measures import (
     DECEL_BIN_M_S2,
     DECEL_BINS,
     DECEL_CAP_M_S2,
-    DECEL_MEASURES,
-    EXCESS_MEASURES,
     EXCESS_NODES_M_S2,
     MEASURES,
-    OPMODE_MEASURES,
     PARKED_AFTER_S,
     PARKED_M_S,
     PIECE_MEASURES,
@@ -32,40 +30,17 @@ from wearmap._store.sums import TRIP_MOMENTS
 from wearmap_kernels import sums
 from wearmap_kernels.batch import Modes, Motion
 from wearmap_kernels.jit import Floats, Ints
-from wearmap_kernels.tally import measures as kernels
 from wearmap_kernels.tally import placing
-from wearmap_kernels.tally.measures import SparseRates, TallyRules
+from wearmap_kernels.tally.measures import TallyRules
+from wearmap_kernels.tally.placing import Placement
+from wearmap_kernels.tally.segments import Segments
+from wearmap_kernels.tally.sparse import SparseRates, tally_sparse
+from wearmap_kernels.tally.visits import PASS, Tables, tally
 
 # A thread's tables hold this much, some 250 MB, before they go to disk.
 _HOUR_ROWS = 200_000
 _PIECE_ROWS = 1_300_000
 _LINKS_PER_SHARD = 512
-
-
-def row_type(kind: str, names: Sequence[str], **arrays: Sequence[str]) -> np.dtype[np.void]:
-    """A record with a field for each name, and `arrays` that lie over runs of those fields."""
-    size = np.dtype(kind).itemsize
-    formats, offsets = [kind] * len(names), list(range(0, size * len(names), size))
-    for run in arrays.values():
-        first = names.index(run[0])
-        if names[first : first + len(run)] != run:
-            raise ValueError(f"{run[0]} to {run[-1]} must follow one another")
-        formats.append(f"({len(run)},){kind}")
-        offsets.append(size * first)
-    return np.dtype(
-        {"names": [*names, *arrays], "formats": formats, "offsets": offsets}, align=True
-    )
-
-
-ROW = row_type(
-    "i8",
-    MEASURES,
-    columns=MEASURES,
-    opmode_s=OPMODE_MEASURES[1:],
-    decel_s=DECEL_MEASURES,
-    excess_m=EXCESS_MEASURES,
-)
-_PIECE_ROW = row_type("i8", PIECE_MEASURES, columns=PIECE_MEASURES)
 
 
 class Tally:
@@ -86,17 +61,19 @@ class Tally:
         self._piece_count = np.append(np.diff(piece_start), 0)
         self._settings, self._sparse = settings, _no_sparse_rates()
         self._sparse_rows = self.sparse_totals.view(ROW)[:, 0]
-        self._file, self._scratch = file, np.zeros(1, _PIECE_ROW)
+        self._file = file
         self._allocate(_HOUR_ROWS, _PIECE_ROWS)
 
-    def add(self, placed: Placed, motion: Motion, modes: Modes, trip_class: Ints) -> None:
-        """Add a batch."""
+    def add(
+        self, placed: Placed, motion: Motion, modes: Modes, trip_class: Ints, segments: Segments
+    ) -> int:
+        """Add a batch, and fill in its `segments`. Returns their number."""
         visits = placed.placement.visits
         where = visits[:-1, placing.PLACE].copy()
         link = self._link_of(where)
         self._make_room(len(link), int(self._piece_count[link].sum()))
 
-        when = (visits[:-1, placing.HOUR_S] << CLASS_BITS) + trip_class[visits[:-1, placing.TRIP]]
+        when = (placed.hour_s << CLASS_BITS) + trip_class[visits[:-1, placing.TRIP]]
         rows, known = np.empty_like(where), self._hours.used[0]
         sums.find_rows(self._hours, where, when, rows)
         self._hour_of_day[rows] = placed.hour_of_day
@@ -104,20 +81,25 @@ class Tally:
         blocks = self._piece_count[self._link_of(self._hours.keys[known:used, 0])]
         self._block_start[known + 1 : used + 1] = self._block_start[known] + np.cumsum(blocks)
 
+        shift = self._block_start[rows] - self._first_piece[link]
+        tables = Tables(
+            self._rows, self._piece_rows, self._pieces, rows, shift, np.zeros(len(rows), PASS)
+        )
         if motion.sparse.any():
             _fill_rates(self._sparse, trip_class, self._settings)
-        trip_sums = np.zeros((len(trip_class), 3), np.int64)
-        kernels.tally(
-            motion, modes, placed.placement.spans, visits, rows,
-            self._block_start[rows] - self._first_piece[link], placed.placement.sample_grade,
-            trip_class, tally_rules(), self._sparse, self._rows, self._piece_rows,
-            self.mode_decel_s, self._sparse_rows, trip_sums, self._scratch,
-        )  # fmt: skip
+            tally_sparse(
+                motion, placed.placement, trip_class, self._sparse, tables, self._sparse_rows,
+                np.zeros(1, ROW),
+            )  # fmt: skip
+        trip_sums, count = _tally(
+            motion, modes, placed.placement, trip_class, tables, self.mode_decel_s, segments
+        )
         km, load, work = (trip_sums[trip_sums[:, 0] > 0] / (1000 * SCALE, SCALE, SCALE)).T
         terms = [km**0, load, km, load**2, load * km, km**2, work, work**2, work * km]
         moments = np.rint(SCALE * np.array(terms))
         for number, values in enumerate(moments.astype(np.int64).tolist()):
             self.trip_moments[number] += sum(values)
+        return count
 
     def flush(self) -> None:
         """Move the sums to the file."""
@@ -142,10 +124,10 @@ class Tally:
 
     def _make_room(self, hour_rows: int, piece_rows: int) -> None:
         used, capacity = self._hours.used[0], len(self._hours.keys)
-        if used + hour_rows > capacity or self._block_start[used] + piece_rows > len(self._pieces):
+        if used + hour_rows > capacity or self._block_start[used] + piece_rows >= len(self._pieces):
             self.flush()
-        if hour_rows > capacity or piece_rows > len(self._pieces):
-            self._allocate(max(hour_rows, capacity), max(piece_rows, len(self._pieces)))
+        if hour_rows > capacity or piece_rows >= len(self._pieces):
+            self._allocate(max(hour_rows, capacity), max(piece_rows + 1, len(self._pieces)))
 
     def _allocate(self, hour_rows: int, piece_rows: int) -> None:
         self._hours = new_sums(hour_rows, len(MEASURES))
@@ -154,7 +136,7 @@ class Tally:
         self._pieces = np.zeros((piece_rows, len(PIECE_MEASURES)), np.int64)
         # The same memory as records, for the kernel.
         self._rows = self._hours.cells.view(ROW)[:, 0]
-        self._piece_rows = self._pieces.view(_PIECE_ROW)[:, 0]
+        self._piece_rows = self._pieces.view(PIECE_ROW)[:, 0]
 
 
 def measure_trips(motion: Motion, modes: Modes) -> tuple[Floats, Floats]:
@@ -163,28 +145,51 @@ def measure_trips(motion: Motion, modes: Modes) -> tuple[Floats, Floats]:
     Returns:
         The measures as [trip, measure], and braking time as [operating mode, deceleration bin].
     """
-    trip = np.flatnonzero(np.diff(motion.start))
-    spans = np.tile(np.array([0, -1, placing.TICKS, 0], np.int32), (len(motion.speed_m_s), 1))
-    spans[:, placing.SAMPLE] = np.arange(len(spans))
-    spans[motion.start[trip], placing.ENTERS] = placing.ENTERS_PLACE
-    visits = np.zeros((len(trip) + 1, 4), np.int64)
-    visits[:-1, placing.TRIP], visits[1:, placing.FIRST_SPAN] = trip, motion.start[trip + 1]
-    trips = len(motion.start) - 1
-    rows, scratch = np.zeros(trips, ROW), np.zeros(1, _PIECE_ROW)
+    rows, mode_decel_s, _ = tally_off_road(
+        motion, modes, np.zeros_like(motion.speed_m_s), no_segments()
+    )
+    return rows / SCALE, mode_decel_s / SCALE
+
+
+def tally_off_road(
+    motion: Motion, modes: Modes, grade: Floats, segments: Segments
+) -> tuple[Ints, Ints, int]:
+    """Make each trip one visit. Returns `measure_trips` in ticks, and the number of segments."""
+    trips, trip = len(motion.start) - 1, np.flatnonzero(np.diff(motion.start))
+    spans = np.tile(np.array([0, 0, -1, placing.ENTERS_PLACE], np.int32), (len(trip) + 1, 1))
+    spans[1:, placing.SAMPLE] = motion.start[trip + 1]
+    visits = np.zeros((len(spans), 4), np.int64)
+    visits[:, placing.TRIP], visits[:, placing.FIRST_SPAN] = np.append(trip, -1), range(len(spans))
+    no_links = np.empty(0, np.int32)
+    placement = Placement(spans, visits, grade, no_links, grade[:0], no_links)
+    rows, pieces = np.zeros(trips, ROW), np.zeros((1, len(PIECE_MEASURES)), np.int64)
+    tables = Tables(rows, pieces.view(PIECE_ROW)[0], pieces, trip, trip, np.zeros(len(trip), PASS))
     mode_decel_s = np.zeros((1, len(OPMODES), DECEL_BINS), np.int64)
-    kernels.tally(
-        motion, modes, spans, visits, trip, np.zeros_like(trip),
-        np.zeros_like(motion.speed_m_s), np.zeros(trips, np.uint8), tally_rules(),
-        _no_sparse_rates(), rows, scratch, mode_decel_s, np.zeros(1, ROW),
-        np.zeros((trips, 3), np.int64), scratch,
+    classes = np.zeros(trips, np.uint8)
+    count = _tally(motion, modes, placement, classes, tables, mode_decel_s, segments)[1]
+    return rows["columns"], mode_decel_s[0], count
+
+
+def _tally(
+    motion: Motion, modes: Modes, placement: Placement, trip_class: Ints, tables: Tables,
+    mode_decel_s: Ints, segments: Segments,
+) -> tuple[Ints, int]:  # fmt: skip
+    """Returns each trip's PASS as a row, and the number of segments."""
+    running, trip_sums = (
+        new_running(np.diff(motion.start).max(initial=0)),
+        np.zeros(len(trip_class), PASS),
+    )
+    count = tally(
+        motion, modes, placement, trip_class, _rules(), running, tables, mode_decel_s, trip_sums,
+        segments,
     )  # fmt: skip
-    return rows["columns"] / SCALE, mode_decel_s[0] / SCALE
+    return trip_sums.view(np.int64).reshape(-1, 3), count
 
 
 def _no_sparse_rates() -> SparseRates:
     shape = (UNCLASSIFIED + 1, len(GRADES), len(MEAN_SPEEDS_M_S), len(STATES), len(MEASURES))
     steps = GRADES[-1] / (len(GRADES) // 2), MEAN_SPEEDS_M_S[1]
-    return SparseRates(np.zeros(shape), *steps, shipped().errors.cubic_ratio, np.zeros(shape[-1]))
+    return SparseRates(np.zeros(shape), *steps, np.zeros(shape[-1]))
 
 
 def _fill_rates(sparse: SparseRates, classes: Ints, settings: DrivingSettings) -> None:
@@ -199,8 +204,7 @@ def _rates_of(distribution: Distribution, code: int, settings: DrivingSettings) 
     return state_rates(distribution, code, settings, lambda *both: measure_trips(*both)[0])
 
 
-def tally_rules() -> TallyRules:
-    """What the measures' formulas take besides the driving."""
+def _rules() -> TallyRules:
     return TallyRules(
         PARKED_M_S,
         PARKED_AFTER_S,
@@ -208,4 +212,5 @@ def tally_rules() -> TallyRules:
         DECEL_CAP_M_S2,
         SPEED_EDGES_M_S,
         np.array(EXCESS_NODES_M_S2),
+        shipped().errors.cubic_ratio,
     )
