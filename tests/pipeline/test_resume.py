@@ -30,7 +30,8 @@ def stop_at(process, out, pattern, how=None):
 @pytest.mark.parametrize(
     "moment",
     [
-        "unfinished/spill/*.records",
+        "unfinished/drafts/*/*.records",
+        "unfinished/spill/pieces/*/done.json",
         "unfinished/parts/*/done.json",
         "unfinished/measured/activity/hours",
         "unfinished/result/*/priced",
@@ -45,12 +46,12 @@ def test_a_killed_run_resumes_to_the_same_result(town, tmp_path, moment):
 
 
 def test_finished_work_is_not_done_again(town, tmp_path, monkeypatch):
-    from wearmap._execution import intake, scheduling
+    from wearmap._execution import reading, scheduling
 
     stop_at(start(town, tmp_path), tmp_path, "unfinished/parts/*/done.json")
     done = {int(path.parent.name) for path in tmp_path.glob("unfinished/parts/*/done.json")}
     measured, measure = set(), scheduling.measure_partition
-    monkeypatch.setattr(intake, "spill_chunk", None)
+    monkeypatch.setattr(reading, "spill_chunk", None)
     monkeypatch.setattr(
         scheduling, "measure_partition", lambda *task: (measured.add(task[2]), measure(*task))
     )

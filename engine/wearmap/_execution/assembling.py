@@ -9,9 +9,8 @@ import numpy as np
 import polars as pl
 
 from wearmap._activity.tally.segments import write_segments
-from wearmap._base.progress import progress
-from wearmap._base.workers import on_threads
 from wearmap._execution.job import Job
+from wearmap._execution.workers import Workers, file_task
 from wearmap._schema.measures import SCALE
 from wearmap._store import kinds
 from wearmap._store.activity import write_frames
@@ -21,32 +20,41 @@ from wearmap._store.shards import HOURS, PIECES, Shard
 from wearmap_kernels.jit import Ints
 
 _FILE_SECONDS = 2_000_000  # Days share a file until it holds this much driving.
+_COPYING = 8  # A byte of segments is roughly so much quicker to write than one of sums to add.
 
 
-def assemble(job: Job, parts: Sequence[Path], threshold: int, folder: Path, threads: int) -> Ints:
+def assemble(
+    job: Job, parts: Sequence[Path], threshold: int, folder: Path, workers: Workers
+) -> Ints:
     """Write the tables into a run folder. Returns the run's totals as [class, measure]."""
     shards: dict[int, Shards] = {HOURS: defaultdict(list), PIECES: defaultdict(list)}
-    tasks: list[Callable[[], Ints | None]] = []
-    coverage = []
+    # By a file's name, what writes it and how many bytes that reads.
+    files: dict[str, tuple[Callable[[Path], Ints | None], int]] = {}
     for number, part in enumerate(parts):
-        with np.load(part / "arrays.npz") as arrays:
-            for shard in map(Shard._make, arrays["shards"].tolist()):
-                shards[shard.table][shard.number].append((part / "sums", shard))
-            segments = (arrays["segment_keys"], part / "segments", threshold, job.timezone)
-            tasks.append(partial(write_segments, *segments, folder / kinds.segments_name(number)))
-            coverage.append(arrays["coverage"])
-
-    tasks.append(partial(_write_coverage, coverage, folder / kinds.COVERAGE))
+        sums = part / "sums"
+        for shard in map(Shard._make, _array(part, "shards").tolist()):
+            shards[shard.table][shard.number].append((sums, shard))
+        write = partial(_write_segments, part, threshold, job.timezone)
+        files[kinds.segments_name(number)] = write, (part / "segments").stat().st_size // _COPYING
+    files[kinds.COVERAGE] = partial(_write_coverage, parts), 1
     for day, hours in _files(shards[HOURS], job.day_offset_s):
-        path = folder / kinds.hours_name(np.datetime64(day, "D"))
-        tasks.append(partial(write_hours, hours, job.timezone, path))
-    tasks.append(partial(write_pieces, shards[PIECES], folder / kinds.PIECE_HOURS))
-    totals = []
-    with progress("Adding up", len(tasks)) as advance:
-        for total in on_threads(reversed(tasks), threads):  # The longest first.
-            totals += [] if total is None else [total]
-            advance(1)
-    return np.sum(totals, axis=0)
+        name = kinds.hours_name(np.datetime64(day, "D"))
+        files[name] = partial(write_hours, hours, job.timezone), _bytes(hours)
+    files[kinds.PIECE_HOURS] = partial(write_pieces, shards[PIECES]), _bytes(shards[PIECES])
+
+    tasks = [file_task(write, job.work, folder / n, size) for n, (write, size) in files.items()]
+    tasks.sort(key=lambda task: -task.size)  # So that no long one is left to the end.
+    totals = workers.run("Adding up", sum(task.size for task in tasks), tasks)
+    return np.sum([total for total in totals if total is not None], axis=0)
+
+
+def _array(part: Path, name: str) -> Ints:
+    with np.load(part / "arrays.npz") as arrays:
+        return arrays[name]
+
+
+def _bytes(shards: Shards) -> int:
+    return sum(shard.size for alike in shards.values() for _, shard in alike)
 
 
 def _files(shards: Shards, day_offset_s: int) -> Iterator[tuple[int, Shards]]:
@@ -65,7 +73,11 @@ def _files(shards: Shards, day_offset_s: int) -> Iterator[tuple[int, Shards]]:
         yield first_day, held
 
 
-def _write_coverage(parts: Sequence[Ints], path: Path) -> None:
+def _write_segments(part: Path, threshold: int, timezone: str, path: Path) -> None:
+    write_segments(_array(part, "segment_keys"), part / "segments", threshold, timezone, path)
+
+
+def _write_coverage(parts: Sequence[Path], path: Path) -> None:
     names = ["vehicle_hash", "first_s", "last_s"]
-    frames = (pl.from_numpy(part, names, orient="row") for part in parts)
+    frames = (pl.from_numpy(_array(part, "coverage"), names, orient="row") for part in parts)
     write_frames(frames, pl.DataFrame(schema=dict.fromkeys(names, pl.Int64)), path)

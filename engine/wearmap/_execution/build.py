@@ -7,25 +7,25 @@ that was stopped goes on from where it was.
 import shutil
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import partial
 from hashlib import blake2b
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from wearmap._activity.matching.roadmap import Roadmap
-from wearmap._activity.tally.segments import SegmentSample
 from wearmap._base.folders import read_json, write_json
 from wearmap._base.progress import Stopwatch
 from wearmap._base.spreadsheet import write_csv
-from wearmap._execution import cluster
 from wearmap._execution.assembling import assemble
 from wearmap._execution.intake import Intake, take_in
 from wearmap._execution.job import Job
 from wearmap._execution.measuring import part_folder
-from wearmap._execution.partitions import Slice, plan_partitions
-from wearmap._execution.scheduling import Plan, measure_here
+from wearmap._execution.partitions import plan_partitions
+from wearmap._execution.scheduling import Plan, measure_all
+from wearmap._execution.workers import DRAFTS, Workers, file_task
 from wearmap._network import Network
 from wearmap._schema.measures import MEASURES
 from wearmap._store.facts import Record, no_driving
@@ -34,11 +34,10 @@ from wearmap._store.shards import Shard
 from wearmap._store.sums import AXES, by_name
 from wearmap._traces import Traces
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 #: What a job keeps in its work folder until its activity is whole.
-SCRATCH = ("spill", "parts", "plan.json", "plan.json.draft", "roads.npz", "reference")
+SCRATCH = ("spill", "parts", DRAFTS, "plan.json", "plan.json.draft", "reference")
+#: Rises when unfinished work is laid out anew, so that none is resumed from an earlier layout.
+SCRATCH_FORMAT = 2
 
 
 def build_activity(
@@ -47,25 +46,20 @@ def build_activity(
     job: Job,
     folder: Path,
     watch: Stopwatch,
-    threads: int,
-    client: "Client | None" = None,
+    workers: Workers,
 ) -> Record:
     """Write the activity's tables and the saved tables into `folder`, laid out as a run folder.
 
     The activity is whole once the caller has written the returned record into it.
     """
-    intake = take_in(traces, job, threads)
-    plan = _plan(job, intake, cluster.worker_threads(client) if client else threads)
+    intake = take_in(traces, job, workers)
+    plan = _plan(job, intake, workers.count)
     watch.lap("read")
 
-    sample = SegmentSample(job.driving.max_segments)
-    if client:
-        cluster.measure_on_cluster(job, plan, sample, network, client)
-    else:
-        roadmap = Roadmap(network.graph, network.plane, threads) if network else None
-        watch.lap("roads")
-        measure_here(job, plan, sample, roadmap, threads)
-        del roadmap
+    roadmap = workers.share(partial(Roadmap, network.graph, network.plane)) if network else None
+    watch.lap("roads")
+    threshold = measure_all(job, plan, roadmap, workers)
+    del roadmap
     parts = [part_folder(job, number) for number in range(len(plan))]
     counts, sums, stage_seconds = _gather(parts)
     counts += intake.counts
@@ -74,19 +68,20 @@ def build_activity(
         clear_work(job)
         raise no_driving(counts, ", ".join(source.name for source in traces.sources[:3]))
 
-    sums["totals"] = assemble(job, parts, sample.threshold, folder, threads)
+    sums["totals"] = assemble(job, parts, threshold, folder, workers)
     if network:
         network.write_tables((folder / NETWORK["links"]).parent)
     watch.lap("add_up")
-    notes = [*intake.warnings, *_write_saved(job, parts, folder)]
+    notes = [*traces.warnings, *intake.warnings, *_list_bad_rows(intake, traces, folder)]
     if job.save:
+        _join_saved(job, parts, intake, folder, workers)
         watch.lap("save")
     return Record(
         timezone=job.timezone,
         counts=counts,
         measures=list(MEASURES),
         sums={name: by_name(sums[name].tolist(), axes) for name, axes in AXES.items()},
-        notes=notes,
+        notes=[*notes, *workers.notes],
         traces=[source.describe() for source in traces.sources],
         fingerprints=[source.fingerprint for source in traces.sources],
         network=network.describe() if network else None,
@@ -98,7 +93,7 @@ def build_activity(
 def clear_work(job: Job) -> None:
     """Remove the spilled fixes and the partitions."""
     (job.work / "plan.json").unlink(missing_ok=True)
-    for name in ("spill", "parts"):
+    for name in ("spill", "parts", DRAFTS):
         shutil.rmtree(job.work / name, ignore_errors=True)
 
 
@@ -106,8 +101,8 @@ def _plan(job: Job, intake: Intake, workers: int) -> Plan:
     """The partitions, which must stay the same even if the run resumes with other threads."""
     path = job.work / "plan.json"
     if not path.exists():
-        write_json(path, plan_partitions(intake.chunks, workers))
-    return [[Slice(*part) for part in slices] for slices in read_json(path)]
+        write_json(path, {"workers": workers})
+    return plan_partitions(intake.chunks, read_json(path)["workers"])
 
 
 def _gather(parts: Sequence[Path]) -> tuple[Counter[str], dict[str, Any], Counter[str]]:
@@ -126,17 +121,28 @@ def _gather(parts: Sequence[Path]) -> tuple[Counter[str], dict[str, Any], Counte
     return counts, sums, stage_seconds
 
 
-def _write_saved(job: Job, parts: Sequence[Path], out: Path) -> list[str]:
-    """Join the tables that were asked for, and list bad rows. Returns a warning about those."""
-    spill = job.work / "spill"
-    for name in sorted(job.save):
-        paths = [path for part in (*parts, spill) for path in sorted(part.glob(f"*.{name}"))]
-        pl.scan_parquet(paths, glob=False).sink_parquet(out / SAVED[name])
-    if not (paths := sorted(spill.glob("*.bad"))):
+def _list_bad_rows(intake: Intake, traces: Traces, out: Path) -> list[str]:
+    """Returns a warning, if there are any."""
+    if (bad := intake.bad_rows(traces)).is_empty():
         return []
-    bad = pl.read_parquet(paths, glob=False)
     write_csv(bad, out / BAD_ROWS)
     return [f"{len(bad):,} rows could not be used; {BAD_ROWS} lists their lines and why."]
+
+
+def _join_saved(
+    job: Job, parts: Sequence[Path], intake: Intake, out: Path, workers: Workers
+) -> None:
+    """Write the tables that were asked for."""
+    tasks = []
+    for name in sorted(job.save):
+        paths = [path for part in parts for path in sorted(part.glob(f"*.{name}"))]
+        paths += [stem.with_suffix(".fixes") for stem in intake.rejecting if name == "fixes"]
+        tasks.append(file_task(partial(_join, paths), job.work, out / SAVED[name], 1))
+    list(workers.run("Saving", len(tasks), tasks))
+
+
+def _join(paths: list[Path], target: Path) -> None:
+    pl.scan_parquet(paths, glob=False).sink_parquet(target)
 
 
 def _roads_digest(network: Network | None) -> str | None:

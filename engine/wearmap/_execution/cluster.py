@@ -1,26 +1,25 @@
-"""Measuring partitions on a Dask cluster whose workers see the run folder at the same path."""
+"""Tasks on a Dask cluster whose workers see the run folder at the same path."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache, partial
+import pickle
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache, partial
+from hashlib import blake2b
 from importlib.metadata import version
 from pathlib import Path
 from threading import Lock
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from wearmap._activity.matching.roadmap import Roadmap
-from wearmap._activity.tally.segments import SegmentSample
 from wearmap._base.errors import WearmapError
+from wearmap._base.folders import damaged
 from wearmap._base.progress import progress
 from wearmap._base.workers import as_finished
-from wearmap._execution.job import Job
-from wearmap._execution.measuring import measure_partition
-from wearmap._execution.partitions import Slice
-from wearmap._execution.scheduling import Plan, fixes_left, note_segments, open_tasks
-from wearmap._network import Network
+from wearmap._execution.workers import DRAFTS, Task, Workers
 
 if TYPE_CHECKING:
     from distributed import Client
+
+T = TypeVar("T")
 
 _WAIT_S = 30
 _loading = Lock()
@@ -50,45 +49,90 @@ def connect(address: str) -> Iterator["Client"]:
             yield client
         except KilledWorker as error:
             cure = "Give the workers more memory (1 GB a thread), and repeat the command to resume."
-            raise WearmapError(where, "workers keep dying on one partition", cure) from error
+            raise WearmapError(where, "workers keep dying on one task", cure) from error
 
 
-def worker_threads(client: "Client") -> int:
-    """How many partitions the cluster can work on at once."""
-    return max(sum(client.nthreads().values()), 1)
+class Cluster(Workers):
+    """Dask's workers. It gives the tasks of one that is lost to another.
+
+    Args:
+        work: The job's folder.
+        here: For the tasks whose files a worker cannot see.
+    """
+
+    def __init__(self, client: "Client", work: Path, here: Workers) -> None:
+        super().__init__(max(sum(client.nthreads().values()), 1))
+        self._client, self._work, self.here = client, work, here
+
+    def share(self, make: Callable[[int], T]) -> Callable[[], T]:
+        """Leave `make` in the job's folder, so that it does not travel with each task."""
+        content = pickle.dumps(make)
+        path = self._work / DRAFTS / _digest(content)
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content)
+        return partial(_shared, path)
+
+    def run(
+        self, description: str, total: float, tasks: Iterable[Task[T]]
+    ) -> Generator[T, None, None]:
+        """Yield the results as they come."""
+        sent: dict[int, Task[T]] = {}
+
+        def calls() -> Iterator[Callable[[], tuple[int, list[T]]]]:
+            for number, task in enumerate(tasks):
+                sent[number] = task
+                yield partial(_on_worker, _release(), self._work, number, task)
+
+        with (
+            progress(description, total) as advance,
+            self._client.get_executor(pure=False) as executor,
+        ):
+            for number, results in as_finished(executor, calls(), 2 * self.count):
+                for result in results:
+                    advance(sent.pop(number).size)
+                    yield result
+        if left := [sent[number] for number in sorted(sent)]:
+            self.notes.append(
+                f"A worker does not see {next(iter(left[0].inputs)).name} as this machine does, so "
+                "such files were read here. Put them on storage that all mount at the same path."
+            )
+            yield from self.here.run(description, sum(task.size for task in left), left)
 
 
-def measure_on_cluster(
-    job: Job, plan: Plan, sample: SegmentSample, network: Network | None, client: "Client"
-) -> None:
-    """Measure the unfinished partitions. Dask gives those of a lost worker to another."""
-    if network:
-        Roadmap.save(network.graph, network.plane, job.work / "roads.npz")
-    task = partial(partial, _measure, job, version("wearmap"))
-    with (
-        progress("Measuring trips", fixes_left(job, plan)) as advance,
-        client.get_executor(pure=False) as executor,
-    ):
-        tasks = open_tasks(job, plan, sample, task)
-        for number in as_finished(executor, tasks, 2 * worker_threads(client)):
-            note_segments(job, number, sample)
-            advance(sum(part.records for part in plan[number]))
-
-
-def _measure(job: Job, release: str, number: int, slices: Sequence[Slice], threshold: int) -> int:
-    if version("wearmap") != release:
-        cause = f"a worker has wearmap {version('wearmap')}, and this machine {release}"
+def _on_worker(release: str, work: Path, number: int, task: Task[T]) -> tuple[int, list[T]]:
+    """The task's number with its result; with none if its inputs are not at hand."""
+    if _release() != release:
+        cause = f"a worker has wearmap {_release()}, and this machine {release}"
         raise WearmapError("--scheduler", cause, "Install the same version everywhere.")
-    if not (job.work / "spill").is_dir():
+    if not work.is_dir():
         cure = "Put the output folder on storage that every worker mounts at the same path."
-        raise WearmapError(job.work.parent, "a worker cannot see this folder", cure)
+        raise WearmapError(work.parent, "a worker cannot see this folder", cure)
+    return number, [task.work(lambda _: None)] if _has_inputs(task) else []
+
+
+def _has_inputs(task: Task[T]) -> bool:
+    with suppress(WearmapError):
+        return all(file.fingerprint() == expected for file, expected in task.inputs.items())
+    return False
+
+
+@cache
+def _release() -> str:
+    return version("wearmap")
+
+
+def _digest(content: bytes) -> str:
+    return blake2b(content, digest_size=16).hexdigest()
+
+
+def _shared(path: Path) -> Any:
     with _loading:
-        roadmap = _roadmap(job.work / "roads.npz", job.key)
-    measure_partition(job, roadmap, number, slices, threshold, lambda _: None)
-    return number
+        return _made(path)
 
 
 @lru_cache(maxsize=1)
-def _roadmap(path: Path, _key: str) -> Roadmap | None:
-    """A worker indexes the roads once for each job."""
-    return Roadmap.load(path) if path.exists() else None
+def _made(path: Path) -> Any:
+    content = path.read_bytes()
+    if _digest(content) != path.name:  # Unpickling runs code, so it must be what was sent.
+        raise damaged(path)
+    return pickle.loads(content)(1)

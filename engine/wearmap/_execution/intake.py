@@ -1,40 +1,90 @@
-"""Reading all traces once, into the spill folder, in a way that can be resumed."""
+"""Reading all traces once, into the spill folder, in a way that can be resumed.
+
+First the input is read in pieces, side by side. A few pieces find that they cannot stand alone,
+such as a part that ends inside a quoted cell. Their files are then understood here, in order, and
+read whole. Pieces and tasks follow from the input alone, so no result depends on the workers.
+"""
 
 import shutil
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
 from wearmap._base.errors import WearmapError
-from wearmap._base.folders import read_json, write_json
-from wearmap._base.progress import progress
-from wearmap._base.workers import on_threads
 from wearmap._execution.job import Job
-from wearmap._execution.saved import rejected_table
-from wearmap._execution.spill import RECORD_BYTES, spill_chunk
-from wearmap._schema.vehicles import UNCLASSIFIED
+from wearmap._execution.reading import CHUNK_ROWS, Outcome, read_pieces
+from wearmap._execution.spill import RECORD_BYTES, free_chunk
+from wearmap._execution.workers import Task, Workers
 from wearmap._store.facts import no_driving
-from wearmap._traces import FixBatch, Source, Traces
-from wearmap._traces.guessing.triggers import BY_DISTANCE, is_logged_by_distance
+from wearmap._traces import Source, Traces
+from wearmap._traces.guessing.triggers import BY_DISTANCE
+from wearmap._traces.pieces import Findings, Groups, Piece
 
-_CHUNK_ROWS = 500_000  # are sorted and written at once
-_GROUP_FIXES = 4_000_000  # Files are marked as done in groups of this size, for resuming.
+_JUDGED_EVERY = 4_000_000  # After so many fixes, the next file shows again how fixes were logged.
 # Bytes for each fix at the fullest moment, on top of its record: the day's overlap and the
 # partitions' sums. Then what each saved table adds, as parts and joined.
 _WORK_BYTES = 12
 _SAVED_BYTES = {"fixes": 50, "seconds": 350}
 
 
-class Intake(NamedTuple):
-    """What was read."""
+@dataclass
+class Intake:
+    """What was read.
 
-    chunks: list[Path]
-    counts: Counter[str]
-    warnings: list[str]
+    Attributes:
+        rejecting: The chunks with rows that are no fixes, each with what its lines count from.
+    """
+
+    chunks: list[Path] = field(default_factory=list)
+    rejecting: dict[Path, int] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
+    by_distance: bool = False
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know, beside the traces' own warnings."""
+        return [BY_DISTANCE] if self.by_distance else []
+
+    def add(self, folder: Path, outcome: Outcome, lines_before: int = 0) -> None:
+        """Take in the chunks of a task."""
+        self.chunks += [folder / name for name in outcome.chunks]
+        self.rejecting |= {folder / name: lines_before for name in outcome.rejecting}
+        self.counts += outcome.counts
+        self.by_distance |= outcome.by_distance
+
+    def bad_rows(self, traces: Traces) -> pl.DataFrame:
+        """The file, line and reason of each, in the order of the input."""
+        tables = [
+            pl.scan_parquet(stem.with_suffix(".bad"), glob=False).with_columns(
+                pl.col("line") + lines_before
+            )
+            for stem, lines_before in self.rejecting.items()
+        ]
+        if not tables:
+            return pl.DataFrame()
+        files = pl.Enum(dict.fromkeys(source.name for source in traces.sources))
+        return pl.concat(tables).sort(pl.col("file").cast(files), maintain_order=True).collect()
+
+
+class _Lot(NamedTuple):
+    """What one task reads: a part of a file, or whole files."""
+
+    folder: Path
+    sources: list[Source]
+    pieces: list[Piece]
+    judges_logging: bool
+    parts: int  # How many its file has.
+
+    @property
+    def fixes(self) -> int:
+        return sum(piece.estimated_fixes for piece in self.pieces)
 
 
 def disk_needed_bytes(fixes: int, save: frozenset[str] = frozenset()) -> int:
@@ -42,33 +92,25 @@ def disk_needed_bytes(fixes: int, save: frozenset[str] = frozenset()) -> int:
     return fixes * (RECORD_BYTES + _WORK_BYTES + sum(_SAVED_BYTES[name] for name in save))
 
 
-def take_in(traces: Traces, job: Job, threads: int) -> Intake:
-    """Spill the traces, skipping the files that an earlier attempt finished."""
-    folder = job.work / "spill"
-    folder.mkdir(exist_ok=True)
-    groups = {folder / f"{number:05}.json": group for number, group in enumerate(_groups(traces))}
-    to_do = {marker: group for marker, group in groups.items() if not marker.exists()}
-    fixes = sum(source.estimated_fixes for group in to_do.values() for source in group)
-    _check_disk(job, fixes)
-
+def take_in(traces: Traces, job: Job, workers: Workers) -> Intake:
+    """Spill the traces, skipping the tasks that an earlier attempt finished."""
+    spill, intake = job.work / "spill", Intake()
+    if not all(source.file for source in traces.sources):  # Frames stay where they are.
+        workers = workers.here
+    lots = _lots(((source, source.pieces()) for source in traces.sources), spill / "pieces")
+    _check_disk(job, sum(lot.fixes for lot in lots if not lot.folder.exists()))
     try:
-        with progress("Reading traces", fixes) as advance:
-            for marker, group in to_do.items():
-                found = _spill_group(_chunks(group, advance), job, marker, threads)
-                write_json(marker, found | {"warnings": [*traces.warnings, *found["warnings"]]})
+        put_off = _gather(_read(lots, traces.groups, job, workers), intake)
+        for source in put_off:
+            source.settle()
+        lots = _lots(((source, [source.whole()]) for source in put_off), spill / "whole")
+        put_off = _gather(_read(lots, {}, job, workers), intake)
+        assert not put_off
+        if not intake.chunks:
+            raise no_driving(intake.counts, ", ".join(s.name for s in traces.sources[:3]))
     except WearmapError:  # The input has to change, so nothing here could be resumed.
-        shutil.rmtree(folder, ignore_errors=True)
+        shutil.rmtree(spill, ignore_errors=True)
         raise
-
-    done = [read_json(marker) for marker in groups]
-    intake = Intake(
-        chunks=[folder / name for group in done for name in group["chunks"]],
-        counts=sum((Counter(group["counts"]) for group in done), Counter()),
-        warnings=list(dict.fromkeys(text for group in done for text in group["warnings"])),
-    )
-    if not intake.chunks:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise no_driving(intake.counts, ", ".join(source.name for source in traces.sources[:3]))
     return intake
 
 
@@ -82,74 +124,81 @@ def _check_disk(job: Job, fixes: int) -> None:
         )
 
 
-def _groups(traces: Traces) -> Iterator[list[Source]]:
-    group: list[Source] = []
-    fixes = 0
-    for source in traces.sources:
-        group.append(source)
-        fixes += source.estimated_fixes
-        if fixes >= _GROUP_FIXES:
-            yield group
-            group, fixes = [], 0
-    if group:
-        yield group
+def _lots(files: Iterable[tuple[Source, list[Piece]]], folder: Path) -> list[_Lot]:
+    """Give each part a task of its own, and small files one between them."""
+    lots: list[_Lot] = []
+    room, unjudged = 0, _JUDGED_EVERY
+    for source, pieces in files:
+        for piece in pieces:
+            if piece.is_part or room <= 0:
+                judges = piece is pieces[0] and unjudged >= _JUDGED_EVERY
+                lots.append(_Lot(folder / f"{len(lots):06}", [], [], judges, len(pieces)))
+                room, unjudged = 0 if piece.is_part else CHUNK_ROWS, 0 if judges else unjudged
+            lots[-1].sources.append(source)
+            lots[-1].pieces.append(piece)
+            room, unjudged = room - piece.estimated_fixes, unjudged + piece.estimated_fixes
+    return lots
 
 
-def _chunks(
-    sources: Sequence[Source], advance: Callable[[float], None]
-) -> Iterator[list[FixBatch]]:
-    """Join the batches of small files, so that a partition has few files to visit."""
-    held: list[FixBatch] = []
-    rows = 0
-    for source in sources:
-        for batch in source.batches():
-            held.append(batch)
-            rows += len(batch.fixes) + len(batch.rejected)
-            advance(len(batch.fixes))
-            if rows >= _CHUNK_ROWS:
-                yield held
-                held, rows = [], 0
-    if held:
-        yield held
+def _read(
+    lots: Sequence[_Lot], groups: Groups, job: Job, workers: Workers
+) -> Generator[tuple[_Lot, Outcome], None, None]:
+    """Yield each lot with its outcome, in order."""
+    done = {lot.folder for lot in lots if lot.folder.exists()}
+    to_do = [lot for lot in lots if lot.folder not in done]
+    # The groups hold the roads, so they are sent only if a file has need of them.
+    is_needed = not all(piece.layout for lot in to_do for piece in lot.pieces)
+    shared = workers.share(partial(_as_is, groups)) if is_needed else dict
+    tasks = [
+        Task(
+            partial(read_pieces, job, lot.pieces, shared, lot.judges_logging, lot.folder),
+            lot.fixes,
+            {source.file: source.fingerprint for source in lot.sources if source.file},
+        )
+        for lot in to_do
+    ]
+    with closing(workers.run("Reading traces", sum(task.size for task in tasks), tasks)) as made:
+        for lot in lots:
+            while lot.folder not in done:
+                done.add(next(made))
+            yield lot, Outcome.read(lot.folder)
 
 
-def _spill_group(
-    chunks: Iterator[list[FixBatch]], job: Job, marker: Path, threads: int
-) -> dict[str, Any]:
-    tasks = (
-        partial(_spill, batches, job, marker.with_name(f"{marker.stem}-{number:06}"), number == 0)
-        for number, batches in enumerate(chunks)
-    )
-    results = list(on_threads(tasks, threads))
-    return {
-        "chunks": sorted(name for name, _, _ in results if name),
-        "counts": sum((counts for _, counts, _ in results), Counter()),
-        "warnings": [BY_DISTANCE] if any(by_distance for _, _, by_distance in results) else [],
-    }
+def _as_is(groups: Groups, _threads: int) -> Groups:
+    return groups
 
 
-def _spill(
-    batches: list[FixBatch], job: Job, stem: Path, is_first: bool
-) -> tuple[str, Counter[str], bool]:
-    """Write a chunk. The first of each group also stands for how the group was logged.
+def _gather(outcomes: Generator[tuple[_Lot, Outcome], None, None], intake: Intake) -> list[Source]:
+    """Add the outcomes to the intake and to their sources. Returns those that were put off."""
+    put_off = []
+    with closing(outcomes):
+        for lot, outcome in outcomes:
+            if lot.pieces[0].is_part:
+                parts = chain([(lot, outcome)], islice(outcomes, lot.parts - 1))
+                put_off += [] if _join_parts(lot.sources[0], parts, intake) else lot.sources
+                continue
+            intake.add(lot.folder, outcome)
+            for source, found in zip(lot.sources, outcome.findings, strict=True):
+                if found:
+                    source.conclude(found)
+                else:
+                    put_off.append(source)
+    return put_off
 
-    Returns:
-        Its name, empty if it holds no fix; its counts; and whether it was found logged by distance.
-    """
-    fixes = pl.concat([batch.fixes for batch in batches], how="diagonal")
-    if "class" in fixes.columns:
-        fixes = fixes.with_columns(pl.col("class").fill_null(UNCLASSIFIED))
-    if len(fixes):
-        spill_chunk(fixes, job, stem)
 
-    rejected = pl.concat([batch.rejected for batch in batches], how="diagonal_relaxed")
-    counts = Counter(fixes_read=len(fixes) + len(rejected))
-    if len(rejected):
-        counts.update({f"dropped.{why}": n for why, n in rejected["reason"].value_counts().rows()})
-        if rejected["bad"].any():
-            rejected.filter("bad").select("file", "line", "reason").write_parquet(
-                stem.with_suffix(".bad")
-            )
-        if "fixes" in job.save:
-            rejected_table(rejected, job.timezone).write_parquet(stem.with_suffix(".fixes"))
-    return stem.name if len(fixes) else "", counts, is_first and is_logged_by_distance(fixes)
+def _join_parts(source: Source, parts: Iterator[tuple[_Lot, Outcome]], intake: Intake) -> bool:
+    """Take in all parts of a file, or none if one of them could not stand alone."""
+    whole, read = Findings(), []
+    for lot, outcome in parts:
+        read.append((lot.folder, outcome, whole.own_lines))
+        if (found := outcome.findings[0]) is None:
+            for folder, wasted, *_ in chain(read, ((lot.folder, rest) for lot, rest in parts)):
+                for name in wasted.chunks:
+                    free_chunk(folder / name)
+            return False
+        whole.extend(found)
+        source.check(whole)
+    source.conclude(whole)
+    for part in read:
+        intake.add(*part)
+    return True

@@ -26,7 +26,7 @@ _MOST_SECONDS_A_FIX = 120  # Fixes further apart than this are mostly parted by 
 class Slice(NamedTuple):
     """The part of one spilled chunk that belongs to a partition."""
 
-    chunk: str
+    chunk: Path
     first_header: int
     headers: int
     first_record: int
@@ -52,7 +52,7 @@ def plan_partitions(chunks: Sequence[Path], workers: int) -> list[list[Slice]]:
         edges = before[np.append(0, np.searchsorted(table[:, 0], last_cells, side="right"))]
         for number in np.flatnonzero(np.diff(edges[:, 0])):
             (header, record), (end_header, end_record) = edges[number : number + 2].tolist()
-            part = Slice(chunk.name, header, end_header - header, record, end_record - record)
+            part = Slice(chunk, header, end_header - header, record, end_record - record)
             partitions[number].append(part)
     return partitions
 
@@ -60,7 +60,7 @@ def plan_partitions(chunks: Sequence[Path], workers: int) -> list[list[Slice]]:
 def read_names(job: Job, slices: Sequence[Slice]) -> pl.DataFrame:
     """The vehicle and trip IDs as text, one row for each of a partition's headers."""
     return pl.concat(
-        pl.read_parquet(_path(job, part, ".names"), glob=False).slice(
+        pl.read_parquet(part.chunk.with_suffix(".names"), glob=False).slice(
             part.first_header, part.headers
         )
         for part in slices
@@ -69,7 +69,7 @@ def read_names(job: Job, slices: Sequence[Slice]) -> pl.DataFrame:
 
 def read_batches(job: Job, slices: Sequence[Slice]) -> Iterator[Streams]:
     """Yield a partition's records, whole vehicle-days at a time, in an order that the data fix."""
-    headers, records = _read(job, slices)
+    headers, records = _read(slices)
     first_record = np.cumsum(headers["count"], dtype=np.int64) - headers["count"]
     order = np.lexsort([headers[key] for key in ("first_ms", "class", "trip", "vehicle", "day")])
     opens = _changes(headers[order], ("day", "vehicle", "trip", "class"))
@@ -105,20 +105,16 @@ def read_batches(job: Job, slices: Sequence[Slice]) -> Iterator[Streams]:
         )
 
 
-def _path(job: Job, part: Slice, suffix: str) -> Path:
-    return (job.work / "spill" / part.chunk).with_suffix(suffix)
-
-
-def _read(job: Job, slices: Sequence[Slice]) -> tuple[np.ndarray, Ints]:
+def _read(slices: Sequence[Slice]) -> tuple[np.ndarray, Ints]:
     headers = np.empty(sum(part.headers for part in slices), HEADER)
     records = np.empty((sum(part.records for part in slices), 4), np.int32)
     header = record = 0
     for part in slices:
         _read_into(
-            headers[header:][: part.headers], _path(job, part, ".headers"), part.first_header
+            headers[header:][: part.headers], part.chunk.with_suffix(".headers"), part.first_header
         )
         _read_into(
-            records[record:][: part.records], _path(job, part, ".records"), part.first_record
+            records[record:][: part.records], part.chunk.with_suffix(".records"), part.first_record
         )
         header, record = header + part.headers, record + part.records
     return headers, records

@@ -15,6 +15,7 @@ from wearmap._base.errors import WearmapError
 from wearmap._execution.intake import take_in
 from wearmap._execution.job import Job
 from wearmap._execution.partitions import plan_partitions, read_batches
+from wearmap._execution.workers import Workers
 from wearmap._traces import Traces
 from wearmap_kernels.batch import Motion
 from wearmap_kernels.motion.records import MAX_GAP_S
@@ -22,7 +23,7 @@ from wearmap_kernels.motion.records import MAX_GAP_S
 _LEAST_MINUTES = 20  # Chosen: less holds too few stops to beat the calibration.
 
 
-def read_reference(traces: Traces, job: Job, threads: int) -> Reference:
+def read_reference(traces: Traces, job: Job, workers: Workers) -> Reference:
     """Measure the traces without roads, in a folder of the job's that is gone afterwards.
 
     Raises:
@@ -32,7 +33,7 @@ def read_reference(traces: Traces, job: Job, threads: int) -> Reference:
     shutil.rmtree(own.work, ignore_errors=True)
     own.work.mkdir()
     try:
-        reference = reference_of(_motions(traces, own, threads), shipped())
+        reference = reference_of(_motions(traces, own, workers), shipped())
     finally:
         shutil.rmtree(own.work, ignore_errors=True)
     if 60 * reference.hours < _LEAST_MINUTES:
@@ -56,8 +57,8 @@ def describe(traces: Traces, reference: Reference) -> dict[str, Any]:
     }
 
 
-def _motions(traces: Traces, job: Job, threads: int) -> Iterator[Motion]:
-    for slices in plan_partitions(take_in(traces, job, threads).chunks, workers=1):
+def _motions(traces: Traces, job: Job, workers: Workers) -> Iterator[Motion]:
+    for slices in plan_partitions(take_in(traces, job, workers).chunks, workers=1):
         for streams in read_batches(job, slices):
             trips = clean(streams, cleaning_rules(job.driving)).trips
             yield estimate_motion(trips, off_road(len(trips.time_s)).matches, job.driving)

@@ -1,72 +1,71 @@
-"""Getting every partition measured, on this machine's threads or on a Dask cluster."""
+"""Getting every partition measured."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
-from threading import Event
 
 import numpy as np
 
 from wearmap._activity.matching.roadmap import Roadmap
 from wearmap._activity.tally.segments import SegmentSample
-from wearmap._base.progress import progress
-from wearmap._base.workers import as_finished
 from wearmap._execution.job import Job
 from wearmap._execution.measuring import measure_partition, part_folder
 from wearmap._execution.partitions import Slice
+from wearmap._execution.spill import free_chunk
+from wearmap._execution.workers import Advance, Task, Workers, draft_folder, publish
 
 Plan = Sequence[Sequence[Slice]]
-#: Turns a partition's number, slices and segment threshold into a task that returns the number.
-TaskMaker = Callable[[int, Sequence[Slice], int], Callable[[], int]]
 
 
-def open_tasks(
-    job: Job, plan: Plan, sample: SegmentSample, make: TaskMaker
-) -> Iterator[Callable[[], int]]:
-    """Tasks for the unfinished partitions, each made at the last moment for a tight threshold."""
+def measure_all(
+    job: Job, plan: Plan, roadmap: Callable[[], Roadmap] | None, workers: Workers
+) -> int:
+    """Measure the unfinished partitions, and free each chunk of the spill after its last use.
+
+    Returns:
+        The highest priority of a segment in the sample.
+    """
+    sample = SegmentSample(job.driving.max_segments)
+    uses = Counter(part.chunk for slices in plan for part in slices)
+
+    def take(number: int) -> None:
+        with np.load(part_folder(job, number) / "arrays.npz") as arrays:
+            sample.add(arrays["segment_keys"][:, 0])
+        for part in plan[number]:
+            uses[part.chunk] -= 1
+            if not uses[part.chunk]:
+                free_chunk(part.chunk)
+
+    sizes = {}
     for number, slices in enumerate(plan):
-        if (part_folder(job, number) / "done.json").exists():
-            note_segments(job, number, sample)
+        if part_folder(job, number).exists():
+            take(number)
         else:
-            yield make(number, slices, sample.threshold)
+            sizes[number] = sum(part.records for part in slices)
+
+    def tasks() -> Iterator[Task[int]]:
+        """Each is made at the last moment, for a tight threshold."""
+        for number, size in sizes.items():
+            yield Task(
+                partial(_measure, job, roadmap, number, plan[number], sample.threshold), size
+            )
+
+    for number in workers.run("Measuring trips", sum(sizes.values()), tasks()):
+        take(number)
+    return sample.threshold
 
 
-def fixes_left(job: Job, plan: Plan) -> int:
-    """How many records the unfinished partitions hold."""
-    return sum(
-        part.records
-        for number, slices in enumerate(plan)
-        if not (part_folder(job, number) / "done.json").exists()
-        for part in slices
-    )
-
-
-def note_segments(job: Job, number: int, sample: SegmentSample) -> None:
-    """Add a finished partition's segments to the sample."""
-    with np.load(part_folder(job, number) / "arrays.npz") as arrays:
-        sample.add(arrays["segment_keys"][:, 0])
-
-
-def measure_here(
-    job: Job, plan: Plan, sample: SegmentSample, roadmap: Roadmap | None, threads: int
-) -> None:
-    """Measure on threads. After an error or Ctrl-C, each stops at the end of its batch."""
-    stop = Event()
-    with progress("Measuring trips", fixes_left(job, plan)) as advance:
-
-        def after_batch(fixes: float) -> None:
-            if stop.is_set():
-                raise CancelledError
-            advance(fixes)
-
-        def measure(number: int, slices: Sequence[Slice], threshold: int) -> int:
-            measure_partition(job, roadmap, number, slices, threshold, after_batch)
-            return number
-
-        tasks = open_tasks(job, plan, sample, lambda *task: partial(measure, *task))
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                for number in as_finished(pool, tasks, threads):
-                    note_segments(job, number, sample)
-            finally:
-                stop.set()
+def _measure(
+    job: Job,
+    roadmap: Callable[[], Roadmap] | None,
+    number: int,
+    slices: Sequence[Slice],
+    threshold: int,
+    advance: Advance,
+) -> int:
+    with draft_folder(job.work) as folder:
+        draft = replace(job, work=folder)
+        measure_partition(draft, roadmap() if roadmap else None, number, slices, threshold, advance)
+        publish(part_folder(draft, number), part_folder(job, number))
+    return number

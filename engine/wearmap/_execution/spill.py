@@ -5,6 +5,7 @@ records are in order of *cell*: a day and a bucket of vehicles. A partition is a
 so one slice of each chunk.
 """
 
+from contextlib import suppress
 from hashlib import blake2b
 from pathlib import Path
 
@@ -75,6 +76,13 @@ def spill_chunk(fixes: pl.DataFrame, job: Job, stem: Path) -> None:
     if job.save:
         trip = pl.col("trip") if "trip" in ids.columns else pl.lit(None, pl.String)
         ids[order].select("vehicle", trip=trip).write_parquet(stem.with_suffix(".names"))
+
+
+def free_chunk(stem: Path) -> None:
+    """Remove the bulk of a chunk. Its cells stay, since a resumed run plans by them."""
+    for suffix in (".records", ".headers", ".names"):
+        with suppress(OSError):  # Gone already, or still open on Windows.
+            stem.with_suffix(suffix).unlink()
 
 
 def cell_of(headers: np.ndarray) -> Ints:

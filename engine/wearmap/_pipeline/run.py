@@ -16,21 +16,22 @@ from wearmap._base.folders import AnyPath
 from wearmap._base.progress import Stopwatch
 from wearmap._base.workers import all_cores
 from wearmap._execution import cluster
-from wearmap._execution.build import SCRATCH, build_activity, clear_work
+from wearmap._execution.build import SCRATCH, SCRATCH_FORMAT, build_activity, clear_work
 from wearmap._execution.job import Job
 from wearmap._execution.reference import describe, read_reference
+from wearmap._execution.workers import Workers
 from wearmap._inventory import Inventory, check_pricing
 from wearmap._network import Network, load_network, load_pois, unused_options
 from wearmap._pipeline.compiling import notice_of_compiling
-from wearmap._pipeline.finish import finish
+from wearmap._pipeline.finish import finish_on
 from wearmap._pipeline.preflight import preflight, region_of
 from wearmap._schema.measures import MEASURES
 from wearmap._schema.vehicles import PROBE_CLASSES
 from wearmap._settings import Config, Settings, load_settings
 from wearmap._settings.scenario import with_detected_region
-from wearmap._store.kinds import FACTS, NETWORK, RUN, SAVED, WHOLE_RUN
-from wearmap._store.manifest import FORMAT_VERSION, find
-from wearmap._store.output import Output, link_or_copy
+from wearmap._store.kinds import FACTS, NETWORK, SAVED, WHOLE_RUN
+from wearmap._store.manifest import FORMAT_VERSION
+from wearmap._store.output import Output
 from wearmap._tables.frames import is_frame
 from wearmap._traces import Traces, open_traces
 
@@ -93,6 +94,7 @@ def run(
         config: A TOML file, a mapping like it, or `Settings`. The arguments above win over it.
         threads: How many cores to use. By default, all.
         scheduler: The address of a Dask scheduler, whose workers must see `out` at the same path.
+            They also read the trace files, if they see those.
         save: ``"fixes"`` for a verdict on every fix, ``"seconds"`` for the trips at 1 Hz, or both.
         report: Whether to write ``report.html``.
         overwrite: Whether to replace an earlier run in `out`.
@@ -140,14 +142,15 @@ def run(
         cluster.connect(scheduler) if scheduler else nullcontext() as client,
         output.writing(key) as work,
     ):
-        measured, hex_resolution = work.path / _MEASURED, settings.network.hex_resolution
-        job = Job(
-            key, work.path.resolve(), settings.driving, opened.timezone, hex_resolution, saved
-        )
+        folder, hex_resolution = work.path.resolve(), settings.network.hex_resolution
+        job = Job(key, folder, settings.driving, opened.timezone, hex_resolution, saved)
+        measured = folder / _MEASURED
+        workers = Workers(threads)
+        workers = cluster.Cluster(client, job.work, workers) if client else workers
         if not (measured / FACTS).exists():
             shutil.rmtree(measured, ignore_errors=True)
-            job = replace(job, reference=read_reference(dense, job, threads)) if dense else job
-            record = build_activity(opened, network, job, measured, watch, threads, client)
+            job = replace(job, reference=read_reference(dense, job, workers)) if dense else job
+            record = build_activity(opened, network, job, measured, watch, workers)
             if dense and job.reference:
                 record.references = [describe(dense, job.reference)]
                 warnings += [f"In the reference: {text}" for text in dense.warnings]
@@ -157,9 +160,7 @@ def run(
             record.notes += warnings
             record.write(measured)
         clear_work(job)
-        for name in find(measured, RUN.patterns):
-            link_or_copy(measured / name, work.staged / name)
-        finish(work.staged, settings, report=report)
+        finish_on(workers, folder, measured, work.staged, settings, report=report)
     return Inventory(out)
 
 
@@ -210,7 +211,7 @@ def _job_key(
 ) -> str:
     """Changes with anything that would make earlier, unfinished work wrong."""
     parts = (
-        (version("wearmap"), FORMAT_VERSION, MEASURES, PROBE_CLASSES),
+        (version("wearmap"), FORMAT_VERSION, SCRATCH_FORMAT, MEASURES, PROBE_CLASSES),
         [(source.name, source.fingerprint) for source in traces.sources],
         reference and [(source.name, source.fingerprint) for source in reference.sources],
         network and network.key,

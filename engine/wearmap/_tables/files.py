@@ -5,14 +5,15 @@ import gzip
 import hashlib
 import lzma
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import zstandard
 
@@ -56,19 +57,39 @@ class _Zstandard:
         return block
 
 
-@dataclass(frozen=True)
+#: The first and the end of some bytes or rows.
+Span: TypeAlias = tuple[int, int]
+
+
+class Archive:
+    """A zip archive. Its members share it, since opening takes time in proportion to them."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Archive, (self._path,)  # An open file cannot be sent to another process.
+
+    @cached_property
+    def opened(self) -> zipfile.ZipFile:
+        """The archive, ready to be read."""
+        return zipfile.ZipFile(self._path)
+
+
 class File:
-    """A file on disk, or one member of a zip archive."""
+    """A file on disk, or one member of a zip archive.
 
-    path: Path
-    member: zipfile.ZipInfo | None = None
-    # Shared by the members, since opening an archive takes time in proportion to their number.
-    archive: zipfile.ZipFile | None = field(default=None, compare=False)
+    Attributes:
+        name: The name for messages.
+        path: Absolute, so that it means the same to another process.
+    """
 
-    @property
-    def name(self) -> str:
-        """The name for messages."""
-        return str(self.path) + (f"/{self.member.filename}" if self.member else "")
+    def __init__(
+        self, path: Path, member: zipfile.ZipInfo | None = None, archive: Archive | None = None
+    ) -> None:
+        self.name = str(path) + (f"/{member.filename}" if member else "")
+        self.path, self.member = path.absolute(), member
+        self._given, self._archive = path, archive
 
     @property
     def plain_name(self) -> PurePath:
@@ -76,13 +97,13 @@ class File:
         name = PurePath(self.name)
         return name.with_suffix("") if name.suffix.lower() in _PACKED_SUFFIXES else name
 
-    @property
+    @cached_property
     def stored_bytes(self) -> int:
         """The size on disk."""
         with self._explained():
             return self.member.compress_size if self.member else self.path.stat().st_size
 
-    @property
+    @cached_property
     def is_packed(self) -> bool:
         """Whether the content can be read only from its start."""
         if self.member:
@@ -99,13 +120,18 @@ class File:
             start = hashlib.sha256(raw.read(1 << 16)).hexdigest()[:16]
         return f"{status.st_size}-{status.st_mtime_ns}-{start}"
 
-    def blocks(self, size: int) -> Iterator[bytes]:
-        """The unpacked content, about `size` bytes at a time."""
-        return (block for block, _ in self._blocks(size))
+    def blocks(self, size: int, span: Span | None = None) -> Iterator[bytes]:
+        """The unpacked content, about `size` bytes at a time.
+
+        Of a file that is not packed, `span` picks the lines that start within it.
+        """
+        if self.is_packed:
+            return (block for block, _ in self._unpacked(size))
+        return self._plain(size, span)
 
     def head(self, size: int) -> bytes:
         """The start of the unpacked content."""
-        return next(self.blocks(size), b"")[:size]
+        return next(self.blocks(size), b"")[:size] if self.is_packed else self.window(0, size)
 
     def window(self, offset: int, size: int) -> bytes:
         """Bytes from the middle of a file that is not packed."""
@@ -117,14 +143,14 @@ class File:
         """The unpacked size, judged from the first megabytes."""
         if not self.is_packed:
             return self.stored_bytes
-        block, stored = next(self._blocks(1 << 22), (b"", 1))
+        block, stored = next(self._unpacked(1 << 22), (b"", 1))
         whole = self.member.file_size if self.member else self.stored_bytes
         return len(block) * whole // max(stored, 1)
 
     def check_ratio(self) -> None:
         """Refuse at once, before any parsing, a file that starts by unpacking beyond the limit."""
         unpacked = 0
-        for block, stored in self._blocks(1 << 22) if self.is_packed else ():
+        for block, stored in self._unpacked(1 << 22) if self.is_packed else ():
             unpacked += len(block)
             # Decompressors read ahead, so the ratio means little until this much has been read.
             if stored > 1 << 18 and unpacked < MAX_UNPACKING_RATIO * stored / 4:
@@ -134,14 +160,14 @@ class File:
         """The files in a zip archive, by name; for anything else, the file itself."""
         if self.member or self.window(0, 4) not in (b"PK\x03\x04", b"PK\x05\x06"):
             return [self]
+        archive = Archive(self.path)
         with self._explained():
-            archive = zipfile.ZipFile(self.path)
-        entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
+            entries = sorted(archive.opened.infolist(), key=lambda entry: entry.filename)
         check_unpacking(self.name, sum(entry.file_size for entry in entries), self.stored_bytes)
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # A workbook.
-            archive.close()
+        if {"[Content_Types].xml", "mimetype"} & set(archive.opened.namelist()):  # A workbook.
+            archive.opened.close()
             return [self]
-        return [File(self.path, entry, archive) for entry in entries if not entry.is_dir()]
+        return [File(self._given, entry, archive) for entry in entries if not entry.is_dir()]
 
     @contextmanager
     def on_disk(self, *, is_text: bool = False) -> Iterator[Path]:
@@ -151,10 +177,10 @@ class File:
             yield self.path
             return
         parts = [self]
-        if self.member and self.archive and self.plain_name.suffix.lower() == ".shp":
+        if self.member and self._archive and self.plain_name.suffix.lower() == ".shp":
             wanted = {self.member.filename[:-4].lower() + suffix for suffix in _SHAPEFILE_PARTS}
-            entries = (e for e in self.archive.infolist() if e.filename.lower() in wanted)
-            parts += [replace(self, member=entry) for entry in entries]
+            entries = (e for e in self._archive.opened.infolist() if e.filename.lower() in wanted)
+            parts += [File(self._given, entry, self._archive) for entry in entries]
         with TemporaryDirectory(prefix="wearmap-", ignore_cleanup_errors=True) as folder:
             copies = [Path(folder, "unpacked" + part.plain_name.suffix.lower()) for part in parts]
             for part, copy in zip(parts, copies, strict=True):
@@ -162,21 +188,32 @@ class File:
                     target.writelines(decoder.ascii_compatible(part.blocks(1 << 22)))
             yield copies[0]
 
-    def _blocks(self, size: int) -> Iterator[tuple[bytes, int]]:
+    def _plain(self, size: int, span: Span | None) -> Iterator[bytes]:
+        with self._explained(), self.path.open("rb") as raw:
+            start, end = (_line_start(raw, at) for at in span) if span else (0, sys.maxsize)
+            while start < end:
+                raw.seek(start + size)
+                # Stopping where a line ends spares copying the block.
+                wanted = size + raw.read(1024).find(b"\n") + 1
+                raw.seek(start)
+                if not (block := raw.read(min(wanted, end - start))):
+                    return
+                start += len(block)
+                yield block
+
+    def _unpacked(self, size: int) -> Iterator[tuple[bytes, int]]:
         """Blocks, each with the number of stored bytes that had been read by then."""
         with self._explained(), ExitStack() as stack:
-            if self.member and self.archive:
+            if self.member and self._archive:
                 if self.member.flag_bits & 1:
                     raise WearmapError(self.name, "is locked with a password", "Unpack it first.")
-                raw: Any = stack.enter_context(self.archive.open(self.member))
+                raw: Any = stack.enter_context(self._archive.opened.open(self.member))
             else:
                 raw = stack.enter_context(self.path.open("rb"))
             unpacker = _unpacker(raw.peek(8))
             stream = unpacker(raw) if unpacker else raw
             unpacked = 0
-            while block := stream.read(
-                size + (0 if unpacker or self.member else _to_line_end(raw, size))
-            ):
+            while block := stream.read(size):
                 unpacked += len(block)
                 check_unpacking(self.name, unpacked, min(raw.tell(), self.stored_bytes))
                 yield block, raw.tell()
@@ -209,10 +246,15 @@ class Lines:
         start = b"".join(self.decoder.ascii_compatible([start]))
         self._old_mac = b"\n" not in start or _LONE_RETURN.search(start[:-1]) is not None
 
-    def blocks(self, size: int) -> Iterator[bytes]:
-        """Blocks of about `size` bytes. Only the file's last line may lack its line end."""
+    @property
+    def can_start_anywhere(self) -> bool:
+        """Whether the start of a line can be found from any byte of the file."""
+        return not (self.file.is_packed or self.decoder.wide or self._old_mac)
+
+    def blocks(self, size: int, span: Span | None = None) -> Iterator[bytes]:
+        """Blocks of about `size` bytes. Only the last line may lack its line end."""
         rest = bytearray()
-        for block in self.decoder.ascii_compatible(self.file.blocks(size)):
+        for block in self.decoder.ascii_compatible(self.file.blocks(size, span)):
             end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, len(block) - 1) + 1
             if len(rest) + (block.find(b"\n", 0, end) if end else len(block)) > MAX_LINE_BYTES:
                 raise WearmapError(
@@ -258,13 +300,12 @@ def is_clutter(name: PurePath) -> bool:
     )
 
 
-def _to_line_end(raw: IO[bytes], size: int) -> int:
-    """How much further than `size` a line ends. Stopping there spares copying the block."""
-    start = raw.tell()
-    raw.seek(start + size)
-    further = raw.read(1024).find(b"\n") + 1
-    raw.seek(start)
-    return further
+def _line_start(raw: IO[bytes], offset: int) -> int:
+    """Where the first line starts that does not start before `offset`."""
+    if offset:
+        raw.seek(offset - 1)
+        offset += len(raw.readline(MAX_LINE_BYTES)[1:])
+    return offset
 
 
 def _unpacker(start: bytes) -> Any:

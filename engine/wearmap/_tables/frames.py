@@ -11,7 +11,15 @@ import polars as pl
 from wearmap._base.errors import WearmapError
 from wearmap._tables.files import File, check_unpacking
 from wearmap._tables.names import distinct
-from wearmap._tables.sheet import CHUNK_ROWS, LINE, SAMPLE_ROWS, SAMPLE_WINDOWS, Sheet, numbered
+from wearmap._tables.sheet import (
+    CHUNK_ROWS,
+    LINE,
+    SAMPLE_ROWS,
+    SAMPLE_WINDOWS,
+    Sheet,
+    numbered,
+    spans_of,
+)
 
 
 def is_frame(value: object) -> bool:
@@ -46,7 +54,11 @@ class FrameSheet(Sheet):
     def chunks(
         self, columns: Sequence[str], numbers: Collection[str] = ()
     ) -> Iterator[pl.DataFrame]:
-        return self.rows[[LINE, *columns]].iter_slices(CHUNK_ROWS)
+        first, end = self.span or (0, self.rows.height)
+        return self.rows[first:end, [LINE, *columns]].iter_slices(CHUNK_ROWS)
+
+    def parts(self) -> Sequence[Sheet]:
+        return [self._part(span) for span in spans_of(self.rows.height, CHUNK_ROWS)]
 
     def sample(self) -> pl.DataFrame:
         return pl.concat(self.rows.slice(*window) for window in _windows(self.rows.height))
@@ -105,8 +117,12 @@ class ColumnarSheet(Sheet):
     ) -> Iterator[pl.DataFrame]:
         with self._scan() as rows:
             wanted = rows.select(pl.nth([self.columns.index(name) for name in columns]))
-            for start in range(0, self._height, CHUNK_ROWS):
+            for start in range(*self.span or (0, self._height), CHUNK_ROWS):
                 yield numbered(wanted.slice(start, CHUNK_ROWS).collect(), start + 1)
+
+    def parts(self) -> Sequence[Sheet]:
+        spans = [] if self._file.is_packed else spans_of(self._height, CHUNK_ROWS)
+        return [self._part(span) for span in spans]
 
     def sample(self) -> pl.DataFrame:
         with self._scan() as rows:

@@ -2,10 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
+from copy import deepcopy
+from itertools import pairwise
+from typing import Self
 
 import polars as pl
 
 from wearmap._base.errors import WearmapError
+from wearmap._tables.files import Span
 
 #: The column that gives each row's line in a text file, or else its number from 1.
 LINE = "__line"
@@ -15,6 +19,12 @@ CHUNK_ROWS = 1_000_000
 SAMPLE_ROWS = 16_000
 #: A sample of a large file is this many stretches of rows, spread over it.
 SAMPLE_WINDOWS = 8
+#: Enough parts of one file for a large cluster. Each has to open the file again.
+_MOST_PARTS = 256
+
+
+class NotSeparableError(Exception):
+    """A part of a file has turned out to depend on the others, so the file must be read whole."""
 
 
 class Sheet(ABC):
@@ -28,6 +38,9 @@ class Sheet(ABC):
         encoding: The encoding that its text is decoded from, if it can be chosen and is known.
         details: What was found out about the file, for users to read.
         warnings: What they should know, worded to follow the file's name.
+        span: Which of the file's bytes or rows these are, if the sheet is one of its `parts`.
+        own_lines: A part that cannot know how many lines come before it numbers its own from 1.
+            This is how many it had, once its chunks are read; for any other sheet, 0.
     """
 
     #: What a value of `LINE` is called.
@@ -46,6 +59,8 @@ class Sheet(ABC):
         self.encoding: str | None = None
         self.details = {"format": form}
         self.warnings: list[str] = []
+        self.span: Span | None = None
+        self.own_lines = 0
 
     @abstractmethod
     def chunks(
@@ -60,6 +75,13 @@ class Sheet(ABC):
     def estimate_rows(self) -> int:
         """Roughly how many rows there are."""
 
+    def parts(self) -> "Sequence[Sheet]":
+        """Sheets that can be read in any order and together hold the rows; none if it is one piece.
+
+        Their chunks may raise `NotSeparableError`.
+        """
+        return []
+
     def sample(self) -> pl.DataFrame:
         """Some thousands of rows with all columns, in stretches; all rows of a small file."""
         return next(self.chunks(self.columns), self.empty()).head(SAMPLE_ROWS)
@@ -72,6 +94,17 @@ class Sheet(ABC):
         """An error that names the file and the line."""
         where = f"{self.name}, {self.line_word} {line}" if line else self.name
         return WearmapError(where, cause, cure)
+
+    def _part(self, span: Span) -> Self:
+        part = deepcopy(self)  # The copy of a frame shares its memory.
+        part.span = span
+        return part
+
+
+def spans_of(size: int, unit: int) -> list[Span]:
+    """Cut a size into spans of whole units and a rest; none if it is no more than one."""
+    step = unit * -(-size // (unit * _MOST_PARTS))
+    return list(pairwise([*range(0, size, step), size])) if size > unit else []
 
 
 def numbered(rows: pl.DataFrame, first_line: int) -> pl.DataFrame:

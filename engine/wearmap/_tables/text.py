@@ -12,10 +12,11 @@ from wearmap._tables.files import Lines
 from wearmap._tables.header import HEAD_ROWS, Header, find_header, is_value
 from wearmap._tables.limits import MAX_COLUMNS
 from wearmap._tables.records import MAX_RECORD_LINES, RecordSplitter, records, split
-from wearmap._tables.sheet import FAULT, LINE, SAMPLE_WINDOWS, Sheet
+from wearmap._tables.sheet import FAULT, LINE, SAMPLE_WINDOWS, NotSeparableError, Sheet, spans_of
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _BLOCK_BYTES = 1 << 23
+_PART_BYTES = 1 << 25
 _WINDOW_BYTES = 1 << 17
 _SAMPLE_BYTES = SAMPLE_WINDOWS * _WINDOW_BYTES
 #: Bounds the memory of a chunk, whose cells take 16 bytes each even when they are empty.
@@ -59,6 +60,14 @@ class TextSheet(Sheet):
     ) -> Iterator[pl.DataFrame]:
         return self._chunks(_BLOCK_BYTES, columns, numbers)
 
+    def parts(self) -> Sequence[Sheet]:
+        if not self._lines.can_start_anywhere:
+            return []
+        size = self._lines.file.stored_bytes
+        # Of equal size, since a last line is judged by those before it.
+        unit = size // max(1, round(size / _PART_BYTES)) + 1
+        return [self._part(span) for span in spans_of(size, unit)]
+
     def sample(self) -> pl.DataFrame:
         file = self._lines.file
         size = file.stored_bytes
@@ -87,10 +96,13 @@ class TextSheet(Sheet):
     ) -> Iterator[pl.DataFrame]:
         if not columns:
             return
-        line = 1
-        before = b""
+        line, before, encoding = 1, b"", self._lines.decoder.encoding
+        skipped = 0 if self.span and self.span[0] else self._skipped
         for block in self._whole_records(size, len(columns)):
-            while line <= self._skipped and block:
+            # The lines after the first sign of a code page are read in that one.
+            if self.span and self._lines.decoder.encoding != encoding:
+                raise NotSeparableError
+            while line <= skipped and block:
                 block, line = block.partition(b"\n")[2], line + 1
             if not block:
                 continue
@@ -105,12 +117,16 @@ class TextSheet(Sheet):
             self._note_encoding()
             if rows.height:
                 yield rows
+        if self.span:
+            if line <= skipped:
+                raise NotSeparableError
+            self.own_lines = line - 1
 
     def _whole_records(self, size: int, width: int) -> Iterator[bytes]:
         """Blocks of lines that do not end inside a quoted cell, nor hold too many cells."""
         size = min(size, int(self._line_bytes * _MAX_CHUNK_CELLS / (width + 8)) + 1)
         held = b""
-        for block in self._lines.blocks(size):
+        for block in self._lines.blocks(size, self.span):
             if not block.endswith(b"\n"):  # The last line, which belongs with those before it.
                 held += block
                 continue
@@ -119,6 +135,9 @@ class TextSheet(Sheet):
                 yield held[:end]
                 block = held[end:] + block
             held = block
+        is_followed = self.span and self.span[1] < self._lines.file.stored_bytes
+        if is_followed and not (held.endswith(b"\n") and _end_of_last_record(held) == len(held)):
+            raise NotSeparableError
         yield held
 
     def _without_headers(self, rows: pl.DataFrame) -> pl.DataFrame:

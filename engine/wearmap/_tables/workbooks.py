@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from wearmap._base.errors import WearmapError
-from wearmap._tables.files import File, check_unpacking
+from wearmap._tables.files import Archive, File, check_unpacking
 from wearmap._tables.frames import FrameSheet
 from wearmap._tables.header import HEAD_ROWS, find_header
 from wearmap._tables.limits import MAX_WORKSHEET_CELLS
@@ -61,9 +61,11 @@ def _check_size(name: str, path: Path) -> None:
     """Refuse a workbook that would not fit in memory, which two distant cells can bring about."""
     if not zipfile.is_zipfile(path):
         return
-    with zipfile.ZipFile(path) as archive:
-        check_unpacking(name, sum(e.file_size for e in archive.infolist()), path.stat().st_size)
-        for entry in archive.infolist():
+    archive = Archive(path)
+    with archive.opened:
+        entries = archive.opened.infolist()
+        check_unpacking(name, sum(e.file_size for e in entries), path.stat().st_size)
+        for entry in entries:
             if "worksheets/" not in entry.filename:
                 continue
             height, letters = 0, {b"A"}

@@ -2,6 +2,7 @@
 
 `inputs` finds the files, and `formats` opens each as a `Sheet` of raw cells. From a sample of
 those, `guessing` settles a `Layout`, by which `converting` turns every row into a fix or a reason.
+A `source` is one file, and `pieces` are what threads and machines read of it.
 """
 
 from wearmap._traces.converting import FixBatch

@@ -11,7 +11,7 @@ from wearmap._schema.units import UNITS
 from wearmap._schema.vehicles import UNCLASSIFIED, VEHICLE_CLASSES
 from wearmap._tables.numbers import as_text, is_blank, parse_numbers
 from wearmap._tables.positions import to_wgs84
-from wearmap._tables.sheet import FAULT, LINE, Sheet
+from wearmap._tables.sheet import FAULT, LINE, NotSeparableError, Sheet
 from wearmap._tables.times import DAY_MS, LAST_MS, Stamps, steady_offset_ms, to_utc
 from wearmap._traces.layout import FASTEST_M_S, NO_FIX, NOT_MOTORISED, Layout, class_code, says
 from wearmap_kernels.jit import Floats
@@ -38,6 +38,7 @@ _REJECTED = {
     "vehicle": pl.String,
     "time_ms": pl.Int64,
 }
+_NONE_REJECTED = pl.DataFrame(schema=_REJECTED)
 #: A smaller step back in local time is rows slightly out of order, and not the clocks changing.
 _TURN_MS = 1_200_000
 #: A fix this soon before or after the repeated hour shows on which side a vehicle's rows belong.
@@ -62,14 +63,15 @@ class FixBatch(NamedTuple):
 
 
 class Converter:
-    """Converts the chunks of one file, in order."""
+    """Converts the chunks of one file, or of a part of one, in order."""
 
     def __init__(
         self, sheet: Sheet, layout: Layout, vehicle: str, warn: Callable[[str], None]
     ) -> None:
         self._sheet, self._layout, self._vehicle, self._warn = sheet, layout, vehicle, warn
         self._repeated_hour = RepeatedHour(layout.timezone)
-        self._had_fix = False
+        # A later part takes it that the file's first has a fix, which that one sees to.
+        self.had_fix = bool(sheet.span and sheet.span[0])
 
     def convert(self, rows: pl.DataFrame) -> FixBatch:
         """Sort rows into fixes and the rest. Clean rows cost no more than their conversion."""
@@ -79,6 +81,8 @@ class Converter:
         stamps = layout.read_times(self._sheet, rows)
         labels = self._labels(rows)
         time_ms = self._repeated_hour.to_utc(stamps, labels["vehicle"])
+        if self._sheet.span and self._repeated_hour.is_met:
+            raise NotSeparableError
         if self._repeated_hour.guessed:
             self._warn(
                 "has local times in the hour that came twice when the clocks went back; where the "
@@ -98,13 +102,13 @@ class Converter:
         if "ignition_off" in tests:
             self._doubt_ignition(fixes.filter(tests["ignition_off"]))
         if not tests and FAULT not in rows.columns:
-            self._had_fix |= rows.height > 0
-            return FixBatch(fixes, pl.DataFrame(schema=_REJECTED))
+            self.had_fix |= rows.height > 0
+            return FixBatch(fixes, _NONE_REJECTED)
         found = [pl.when(pl.lit(test)).then(pl.lit(reason)) for reason, test in tests.items()]
         faults = [FAULT] if FAULT in rows.columns else []
         reason = rows.with_columns(pl.coalesce(*faults, *found).alias(FAULT))[FAULT]
         good = fixes.filter(reason.is_null())
-        leading = (reason.is_null().cum_sum() == 0) & (not self._had_fix)
+        leading = (reason.is_null().cum_sum() == 0) & (not self.had_fix)
         others = fixes.with_columns(line=rows[LINE], reason=reason, leading=leading)
         others = others.filter(reason.is_not_null())
         return FixBatch(good, self._rejected(others, good))
@@ -208,7 +212,7 @@ class Converter:
             rows = rows.with_columns(
                 reason=pl.when(before).then(pl.lit("before_first_fix")).otherwise(reason)
             )
-        self._had_fix |= fixes.height > 0
+        self.had_fix |= fixes.height > 0
         if (rows["reason"] == "zero_position").any():
             self._warn(
                 "has fixes at 0, 0, which receivers write when they have none; they were dropped"
@@ -231,6 +235,11 @@ class RepeatedHour:
         self._zone = zone
         self._last: dict[tuple[str, int], tuple[int, bool]] = {}
         self.guessed = False
+
+    @property
+    def is_met(self) -> bool:
+        """Whether any row has been in that hour."""
+        return bool(self._last)
 
     def to_utc(self, stamps: Stamps, vehicles: pl.Series) -> pl.Series:
         """Milliseconds in UTC; null for a local time that the clocks skipped."""

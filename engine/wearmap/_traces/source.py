@@ -1,25 +1,21 @@
 """One trace file or frame, understood when it is first needed, and what a run's files share."""
 
-from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import polars as pl
-
-from wearmap._base.errors import WearmapError
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.files import File
 from wearmap._tables.frames import FrameSheet
-from wearmap._tables.sheet import Sheet
-from wearmap._traces.converting import BAD_REASONS, Converter, FixBatch
-from wearmap._traces.formats import open_trace_file
+from wearmap._traces.converting import Converter, FixBatch
 from wearmap._traces.guessing.geography import RoadDistance
 from wearmap._traces.guessing.groups import FileGroup, FileSample, group_key
 from wearmap._traces.layout import Layout
+from wearmap._traces.pieces import Findings, Piece
 
-#: Up to this many bad rows never stop a run, unless they are over a quarter of their file.
-_FEW_BAD_ROWS = 10
+#: A file has to be understood before it is cut into parts, which pays from this size on.
+_LARGE_FIXES = 8_000_000
 
 
 class ReadingContext:
@@ -27,7 +23,7 @@ class ReadingContext:
 
     def __init__(self, settings: TraceSettings, roads: RoadDistance | None) -> None:
         self.settings, self._roads = settings, roads
-        self._groups: dict[Hashable, FileGroup] = {}
+        self.groups: dict[Hashable, FileGroup] = {}
         self._warned: dict[str, dict[str, None]] = {}
 
     def form_groups(self, samples: Iterable[FileSample]) -> None:
@@ -37,14 +33,14 @@ class ReadingContext:
             if sample.rows.height:
                 alike.setdefault(group_key(sample), []).append(sample)
         for key, group in alike.items():
-            self._groups[key] = FileGroup(group, self.settings, self._roads)
+            self.groups[key] = FileGroup(group, self.settings, self._roads)
 
     def group_of(self, sample: FileSample) -> FileGroup:
         """The files like this one; a new group if there were none."""
         key = group_key(sample)
-        if key not in self._groups:
+        if key not in self.groups:
             self.form_groups([sample])
-        return self._groups[key]
+        return self.groups[key]
 
     def warn(self, name: str, remark: str) -> None:
         """Note something about a file, worded to follow its name, such as "holds no fix"."""
@@ -64,16 +60,18 @@ class Source:
 
     Attributes:
         name: The name for messages.
+        file: None for a frame.
         estimated_fixes: From the file's size; exact where a sample holds the whole file.
         layout: How its rows become fixes; None until it is understood, or if it has no rows.
     """
 
     def __init__(self, item: File | FrameSheet, vehicle: str, context: ReadingContext) -> None:
         self.name = item.name
+        self.file = item if isinstance(item, File) else None
         self.estimated_fixes = 0
         self._item, self._vehicle, self._context = item, vehicle, context
         self.layout: Layout | None = None
-        self._description: dict[str, Any] | None = None
+        self._description: dict[str, Any] = {}
 
     @cached_property
     def fingerprint(self) -> str:
@@ -85,50 +83,33 @@ class Source:
     @property
     def stored_bytes(self) -> int:
         """The size on disk; nothing for a frame."""
-        return self._item.stored_bytes if isinstance(self._item, File) else 0
+        return self.file.stored_bytes if self.file else 0
 
     def describe(self) -> dict[str, Any]:
         """How the file was understood, as JSON."""
-        if self._description is None:
-            self.understand(self.inspect())
-        return dict(self._description or {})
-
-    def batches(self) -> Iterator[FixBatch]:
-        """All rows, in order and in bounded memory.
-
-        Raises:
-            WearmapError: If many rows are bad.
-        """
-        if self._description is None:
-            sheet, _ = sample = self.inspect()
-            self.understand(sample)
-        else:
-            sheet = self._open()
-        if (layout := self.layout) is None:
-            return
-        converter = Converter(sheet, layout, self._vehicle, self._warn)
-        tally = _BadRows(sheet, self._context.settings)
-        for rows in sheet.chunks(layout.columns, layout.number_columns):
-            batch = converter.convert(rows)
-            tally.add(batch, self.estimated_fixes)
-            yield batch
-        tally.check(tally.rows)
-        if tally.rows == tally.rejected:
-            self._warn("holds no fix")
-        self._note(sheet)
+        if not self._description:
+            self.settle()
+        return dict(self._description)
 
     def inspect(self) -> FileSample:
         """Open the file and take its sample."""
-        sheet = self._open()
+        sheet = self.whole().open()
         return FileSample(sheet, sheet.sample())
 
     def understand(self, sample: FileSample) -> None:
         """Settle the layout from the sample."""
+        found = Findings()
         if sample.rows.height:
-            self.layout = self._context.group_of(sample).understand(sample, self._warn)
+            self.layout = self._context.group_of(sample).understand(sample, found.remarks.append)
         else:
-            self._warn("holds no fix")
-        self._note(sample.sheet)
+            found.remarks.append("holds no fix")
+        found.note(sample.sheet, self.layout)
+        self._keep(found)
+
+    def settle(self) -> None:
+        """Understand the file, unless that is done. It may become the first of a new group."""
+        if self.layout is None:
+            self.understand(self.inspect())
 
     def convert_sample(self, sample: FileSample) -> FixBatch | None:
         """The fixes of the sample; None if the file is empty."""
@@ -138,55 +119,50 @@ class Source:
             sample.rows
         )
 
-    def _open(self) -> Sheet:
-        if isinstance(self._item, File):
-            return open_trace_file(self._item, self._context.settings.encoding)
-        return self._item
+    def whole(self) -> Piece:
+        """All of the file as one piece."""
+        settings = self._context.settings
+        return Piece(self._item, self._vehicle, self.layout, settings, self.estimated_fixes)
 
-    def _note(self, sheet: Sheet) -> None:
-        for warning in sheet.warnings:
-            self._warn(warning)
-        understood = self.layout.describe() if self.layout else {}
-        self._description = {"name": self.name, **sheet.details, **understood}
+    def pieces(self) -> list[Piece]:
+        """The file in parts, if it is large and of a form that allows it; or else whole."""
+        if self.estimated_fixes >= _LARGE_FIXES:
+            self.settle()
+        whole = self.whole()
+        parts = whole.open().parts() if self.layout else []
+        each = self.estimated_fixes // max(1, len(parts))
+        return [replace(whole, item=part, estimated_fixes=each) for part in parts] or [whole]
 
-    def _warn(self, remark: str) -> None:
-        self._context.warn(self.name, remark)
+    def check(self, found: Findings) -> None:
+        """Stop early if the parts that have been read are enough to fail the file."""
+        found.check(self.name, self._context.settings.max_bad_share, self.estimated_fixes)
 
+    def conclude(self, found: Findings) -> None:
+        """Take in the findings of all of its pieces.
 
-class _BadRows:
-    """Counts a file's bad rows, and stops when they are many."""
+        Raises:
+            WearmapError: If many rows are bad.
+        """
+        found.check(self.name, self._context.settings.max_bad_share)
+        self._keep(found)
+        if not found.fixes:
+            self._context.warn(self.name, "holds no fix")
 
-    def __init__(self, sheet: Sheet, settings: TraceSettings) -> None:
-        self._sheet, self._share = sheet, settings.max_bad_share
-        self._counts: Counter[str] = Counter()
-        self._lines: dict[str, list[int]] = {}
-        self.rows = self.rejected = 0
+    def batches(self) -> Iterator[FixBatch]:
+        """All rows, in order and in bounded memory.
 
-    def add(self, batch: FixBatch, expected_rows: int) -> None:
-        self.rows += batch.fixes.height + batch.rejected.height
-        self.rejected += batch.rejected.height
-        if batch.rejected.height:
-            lines = batch.rejected.filter("bad").group_by("reason", maintain_order=True)
-            for reason, count, first in lines.agg(pl.len(), pl.col("line").head(3)).iter_rows():
-                self._counts[reason] += count
-                self._lines.setdefault(reason, first)
-            # Bad rows may come in a clump, and the size is only an estimate.
-            self.check(max(self.rows, 2 * expected_rows))
+        Raises:
+            WearmapError: If many rows are bad.
+        """
+        self.settle()
+        found = Findings()
+        try:
+            yield from self.whole().read({}, found)
+        finally:  # For a reader that stops early.
+            self._keep(found)
+        self.conclude(found)
 
-    def check(self, rows: int) -> None:
-        few = min(_FEW_BAD_ROWS, rows / 4) if self._share else 0
-        if self._counts.total() > max(few, self._share * rows):
-            raise self._error()
-
-    def _error(self) -> WearmapError:
-        kinds = [
-            f"{count:,} {BAD_REASONS[reason]} (first at {self._sheet.line_word} "
-            f"{', '.join(map(str, dict.fromkeys(self._lines[reason])))})"
-            for reason, count in self._counts.most_common(3)
-        ]
-        return self._sheet.error(
-            None,
-            f"{self._counts.total():,} of the {self.rows:,} rows read are bad: {'; '.join(kinds)}",
-            "Mend or export the file again, or name the right columns with --columns. To go on "
-            "without those rows, give --max-bad-share 1.",
-        )
+    def _keep(self, found: Findings) -> None:
+        for remark in found.remarks:
+            self._context.warn(self.name, remark)
+        self._description = found.description or self._description

@@ -18,6 +18,7 @@ from wearmap._traces.guessing.geography import RoadDistance
 from wearmap._traces.guessing.groups import FileSample
 from wearmap._traces.inputs import list_inputs, vehicle_names
 from wearmap._traces.layout import QUALITY_ROLES, Layout
+from wearmap._traces.pieces import Groups
 from wearmap._traces.source import ReadingContext, Source
 
 #: So many files are looked at on opening; the others when they are read.
@@ -74,6 +75,11 @@ class Traces:
     def warnings(self) -> list[str]:
         """What the user should know. More may come while the sources are read."""
         return [*self._context.warnings(), *self._notes]
+
+    @property
+    def groups(self) -> Groups:
+        """The groups so far, by which a piece understands a file that was not inspected."""
+        return dict(self._context.groups)
 
     def add_warning(self, sentence: str) -> None:
         """Note something about the traces as a whole."""

@@ -27,6 +27,7 @@ class _PolylineSheet(Sheet):
         self._trips, self._needed = trips, needed
         self._gappy = find(trips.columns, ["missing_data"])
         self.standard, self.line_word, self.encoding = True, trips.line_word, trips.encoding
+        self.span = trips.span
 
     def estimate_rows(self) -> int:
         return self._trips.estimate_rows() * _TYPICAL_POINTS
@@ -35,7 +36,11 @@ class _PolylineSheet(Sheet):
         self, columns: Sequence[str], numbers: Collection[str] = ()
     ) -> Iterator[pl.DataFrame]:
         wanted = [*self._needed, *filter(None, [self._gappy])]
-        return map(self._spread, self._trips.chunks(wanted))
+        yield from map(self._spread, self._trips.chunks(wanted))
+        self.own_lines = self._trips.own_lines
+
+    def parts(self) -> Sequence[Sheet]:
+        return [_PolylineSheet(part, self._needed) for part in self._trips.parts()]
 
     def sample(self) -> pl.DataFrame:
         return self._spread(self._trips.sample())
