@@ -58,10 +58,11 @@ class Cleaned(NamedTuple):
 
     def counts(self) -> Counter[str]:
         """Fixes used and dropped, and trips made and split, by reason."""
-        verdicts = np.bincount(self.verdict, minlength=kernels.OTHER_DAY + 1).tolist()
+        unused = self.verdict[self.verdict != kernels.USED]  # Few, and counting is slow.
+        verdicts = np.bincount(unused, minlength=kernels.OTHER_DAY + 1).tolist()
         causes = np.bincount(self.trip_cause, minlength=kernels.SECOND_VEHICLE + 1).tolist()
         return Counter(
-            {"fixes_used": verdicts[kernels.USED], "trips": len(self.trip_stream)}
+            {"fixes_used": len(self.verdict) - len(unused), "trips": len(self.trip_stream)}
             | {f"dropped.{reason}": verdicts[code] for code, reason in DROP_REASONS.items()}
             | {f"split.{reason}": causes[code] for code, reason in _SPLIT_REASONS.items()}
         )

@@ -69,7 +69,7 @@ class Intake:
         ]
         if not tables:
             return pl.DataFrame()
-        files = pl.Enum(dict.fromkeys(source.name for source in traces.sources))
+        files = pl.Enum([*dict.fromkeys(source.name for source in traces.sources)])
         return pl.concat(tables).sort(pl.col("file").cast(files), maintain_order=True).collect()
 
 
@@ -192,9 +192,9 @@ def _join_parts(source: Source, parts: Iterator[tuple[_Lot, Outcome]], intake: I
     for lot, outcome in parts:
         read.append((lot.folder, outcome, whole.own_lines))
         if (found := outcome.findings[0]) is None:
-            for folder, wasted, *_ in chain(read, ((lot.folder, rest) for lot, rest in parts)):
-                for name in wasted.chunks:
-                    free_chunk(folder / name)
+            for folder in [done for done, _, _ in read] + [rest.folder for rest, _ in parts]:
+                for records in folder.glob("*.records"):
+                    free_chunk(records)
             return False
         whole.extend(found)
         source.check(whole)

@@ -6,6 +6,7 @@ so one slice of each chunk.
 """
 
 from contextlib import suppress
+from functools import lru_cache
 from hashlib import blake2b
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from wearmap_kernels.trips import spill as kernels
 
 BUCKET_BITS = 8
 RECORD_BYTES = 16
+_USUAL_STREAMS = 2**15  # in a chunk: a table for so many stays in the cache
 HEADER = np.dtype(
     [
         ("vehicle", "<i8"),
@@ -38,19 +40,8 @@ def spill_chunk(fixes: pl.DataFrame, job: Job, stem: Path) -> None:
 
     A row of ``.cells.npy`` is a cell, its number of headers and its number of records.
     """
-    # Each column has its own seed and weight, so that equal texts in two of them cannot cancel.
-    identity = pl.col("vehicle").hash()
-    for seed, column in enumerate(sorted({"trip", "class"} & set(fixes.columns)), start=1):
-        identity = identity + pl.col(column).hash(seed) * 3
-    identities = fixes.select(identity.reinterpret(signed=True)).to_series().to_numpy(writable=True)
-    local_ms = fixes["time_ms"].to_numpy() + job.day_offset_s * 1000
-    rules = cleaning_rules(job.driving)
-    # A day needs a gap's worth of the day before, and as much of the next as a trip may overrun.
-    gap_ms = int(rules.most_gap_s * 1000) + 1
-    streams, member = kernels.find_streams(
-        identities, local_ms, gap_ms, int(rules.overrun_s * 1000) + gap_ms
-    )
-
+    time_ms = _read_only(fixes["time_ms"])
+    streams, member = _find_streams(fixes, time_ms, job)
     ids = fixes.select(pl.col("^(vehicle|trip|class)$").gather(streams[:, kernels.ROW]))
     headers = _headers(streams, ids)
     cell = cell_of(headers)
@@ -61,12 +52,10 @@ def spill_chunk(fixes: pl.DataFrame, job: Job, stem: Path) -> None:
     cursor[order] = ends - headers["count"]
 
     records = np.empty((headers["count"].sum(), 4), np.int32)
-    lon, lat = (fixes[name].to_numpy(writable=True) for name in ("lon", "lat"))
     speed = fixes.get_column("speed_m_s", default=pl.Series(dtype=pl.Float32))
-    days = streams[:, kernels.DAY].copy()
-    kernels.scatter(
-        member, days, cursor, local_ms, lon, lat, speed.to_numpy(writable=True), records
-    )
+    lon, lat, speed_m_s = map(_read_only, (fixes["lon"], fixes["lat"], speed))
+    midnight_ms = streams[:, kernels.DAY] * kernels.DAY_MS - job.day_offset_s * 1000
+    kernels.scatter(member, midnight_ms, cursor, time_ms, lon, lat, speed_m_s, records)
 
     cells, first, sizes = np.unique(cell, return_index=True, return_counts=True)
     totals = np.add.reduceat(headers["count"], first, dtype=np.int64)
@@ -91,10 +80,35 @@ def cell_of(headers: np.ndarray) -> Ints:
     return (headers["day"].astype(np.int64) << BUCKET_BITS) + bucket
 
 
+def _read_only(column: pl.Series) -> np.ndarray:
+    """Polars gives a writable array if it has to copy, for which kernels would compile again."""
+    values = column.to_numpy()
+    values.flags.writeable = False
+    return values
+
+
+def _find_streams(fixes: pl.DataFrame, time_ms: Ints, job: Job) -> tuple[Ints, Ints]:
+    # Each column has its own seed and weight, so that equal texts in two of them cannot cancel.
+    hashes = fixes["vehicle"].hash()
+    for seed, column in enumerate(sorted({"trip", "class"} & set(fixes.columns)), start=1):
+        hashes += fixes[column].hash(seed) * 3
+    identity = _read_only(hashes).view(np.int64)
+    rules = cleaning_rules(job.driving)
+    # A day needs a gap's worth of the day before, and as much of the next as a trip may overrun.
+    gap_ms = int(rules.most_gap_s * 1000) + 1
+    days = kernels.Days(job.day_offset_s * 1000, gap_ms, int(rules.overrun_s * 1000) + gap_ms)
+    member, room = np.empty((fixes.height, 2), np.int32), _USUAL_STREAMS
+    while True:
+        slots, streams = np.zeros(2 * room, np.int32), np.empty((room, 6), np.int64)
+        if (count := kernels.find_streams(identity, time_ms, days, slots, streams, member)) >= 0:
+            return streams[:count], member
+        room *= 8
+
+
 def _headers(streams: Ints, ids: pl.DataFrame) -> np.ndarray:
     headers = np.zeros(len(streams), HEADER)
     for name in {"vehicle", "trip"} & set(ids.columns):
-        headers[name] = _lasting_hash(ids[name])
+        headers[name] = np.fromiter(map(_lasting_hash, ids[name].to_list()), np.int64)
     headers["class"] = ids["class"].to_numpy() if "class" in ids.columns else UNCLASSIFIED
     headers["day"], headers["count"] = streams[:, kernels.DAY], streams[:, kernels.COUNT]
     headers["first_ms"] = streams[:, kernels.FIRST_MS]
@@ -102,9 +116,9 @@ def _headers(streams: Ints, ids: pl.DataFrame) -> np.ndarray:
     return headers
 
 
-def _lasting_hash(texts: pl.Series) -> Ints:
+@lru_cache(maxsize=2**16)  # The same vehicles come in chunk after chunk.
+def _lasting_hash(text: str | None) -> int:
     """Unlike Polars' own hash, this one is the same in every release, so runs can be merged."""
-    distinct = texts.drop_nulls().unique()
-    digests = b"".join(blake2b(text.encode(), digest_size=8).digest() for text in distinct)
-    hashes = pl.Series(np.frombuffer(digests, "<i8"))
-    return texts.replace_strict(distinct, hashes, default=0, return_dtype=pl.Int64).to_numpy()
+    if text is None:
+        return 0
+    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), "little", signed=True)

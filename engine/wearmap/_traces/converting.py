@@ -190,8 +190,9 @@ class Converter:
         tests = {}
         time_ms, vehicle = fixes["time_ms"], fixes["vehicle"]
         # From a day before 1970, which a count of seconds from local midnight can reach.
-        plausible = time_ms.is_between(-DAY_MS, LAST_MS)
-        if time_ms.has_nulls() or not plausible.all():
+        values = time_ms.to_numpy()  # NaN where it has nulls
+        if not (values.min(initial=0) >= -DAY_MS and values.max(initial=0) <= LAST_MS):
+            plausible = time_ms.is_between(-DAY_MS, LAST_MS)
             tests["missing_time"] = is_blank(rows[self._layout.time.time])
             tests["skipped_local_time"] = time_ms.is_null() & read_ms.is_between(0, LAST_MS)
             tests["unreadable_time"] = ~plausible.fill_null(False)

@@ -142,6 +142,34 @@ def _mark_flights(records: Ints, first: int, end: int, rules: TripRules, verdict
 
 
 @inner
+def _extend_alone(
+    records: Ints, fix: int, end: int, track: Ints, gap_ms: float, scale_lat: float, east: float,
+    north: float, rules: TripRules, verdict: Ints, following: Ints,
+) -> int:  # fmt: skip
+    """A short cut for the only open track: add the fixes after `fix` that plainly belong to it.
+
+    Returns:
+        Its new last fix.
+    """
+    tail, moved_ms = fix, track[_MOVED_MS]
+    while tail + 1 < end and verdict[tail + 1] == USED:
+        time_ms = records[tail + 1, TIME_MS]
+        waited_ms = time_ms - records[tail, TIME_MS]
+        dx, dy = _step_m(records, tail, tail + 1, east, north)
+        squared_m2, reach_m = dx * dx + dy * dy, rules.max_speed_m_s * 1e-3 * waited_ms
+        rescaled = abs(records[tail + 1, LAT_E7] - scale_lat) > _RESCALE_TRACKS_E7
+        if not 0 < waited_ms <= gap_ms or squared_m2 > reach_m * reach_m or rescaled:
+            break
+        moved_ms = time_ms if squared_m2 > 0 else moved_ms
+        following[tail] = tail + 1
+        tail += 1
+    following[tail] = -1
+    track[_TAIL], track[_MOVED_MS] = tail, moved_ms
+    track[_COUNT] += tail - fix
+    return tail
+
+
+@inner
 def _follow_tracks(
     records: Ints,
     first: int,
@@ -156,7 +184,9 @@ def _follow_tracks(
     gap_ms = _gap_limit_ms(records, first, end, rules)
     scale_lat, east, north = _NO_LATITUDE_E7, 0.0, 0.0
     count, opened, latest = 0, 0, -1
-    for fix in range(first, end):
+    fix = first - 1
+    while fix + 1 < end:
+        fix += 1
         if verdict[fix] != USED:
             continue
         time_ms = records[fix, TIME_MS]
@@ -208,6 +238,11 @@ def _follow_tracks(
         tracks[chosen, _TAIL] = fix
         tracks[chosen, _COUNT] += 1
         latest = chosen
+        if opened == 1:
+            fix = _extend_alone(
+                records, fix, end, tracks[chosen], gap_ms, scale_lat, east, north, rules, verdict,
+                following,
+            )  # fmt: skip
     return count
 
 
@@ -227,11 +262,15 @@ def _spike_m(
 
 
 @inner
-def _is_nearly_straight(records: Ints, a: int, b: int, c: int, east: float, north: float) -> bool:
-    """A cheap test that spares most fixes the square roots: a spike turns sharply."""
+def _may_be_spike(
+    records: Ints, a: int, b: int, c: int, east: float, north: float, rules: TripRules
+) -> bool:
+    """A cheap test that spares most fixes the square roots: a spike is long and turns sharply."""
     ax, ay = _step_m(records, a, b, east, north)
     bx, by = _step_m(records, b, c, east, north)
-    return ax * bx + ay * by >= abs(ax * by - ay * bx)
+    # A detour is at most twice the shorter step. Without `and`, since either is hard to foresee.
+    is_long = min(ax * ax + ay * ay, bx * bx + by * by) >= rules.slack_m * rules.slack_m
+    return is_long & (ax * bx + ay * by < abs(ax * by - ay * bx))
 
 
 @inner
@@ -243,7 +282,7 @@ def _drop_spikes(
     while b >= 0 and following[b] >= 0:
         c = following[b]
         spike_m = 0.0
-        if not _is_nearly_straight(records, a, b, c, east, north):
+        if _may_be_spike(records, a, b, c, east, north, rules):
             spike_m = _spike_m(records, a, b, c, east, north, rules)
         if spike_m > 0 and (
             following[c] < 0 or spike_m >= _spike_m(records, b, c, following[c], east, north, rules)
@@ -338,8 +377,8 @@ def cut_trips(records: Ints, stream_start: Ints, rules: TripRules) -> tuple[Ints
             track[_VERDICT] = _judge(records, first, end, track, longest, rules, verdict, following)
         earlier = count
         for track in tracks[:found]:
-            fix = track[_HEAD]
-            if track[_VERDICT] == USED:
+            fix, judged = track[_HEAD], track[_VERDICT]
+            if judged == USED:
                 _drop_spikes(records, fix, rules, verdict, following)
                 cause = track[_CAUSE] if count > earlier else FIRST
                 if cause == AFTER_JUMP and track[_RESUMED] >= rules.rival_fixes // 2:
@@ -347,9 +386,9 @@ def cut_trips(records: Ints, stream_start: Ints, rules: TripRules) -> tuple[Ints
                 trips[count, 0], trips[count, 1], trips[count, 2] = used, stream, cause
                 count += 1
             while fix >= 0:
-                verdict[fix] = track[_VERDICT]
+                verdict[fix] = judged
                 order[used] = fix
-                used += track[_VERDICT] == USED
+                used += judged == USED
                 fix = following[fix]
         if lent:
             verdict[own_end] = LENT

@@ -3,73 +3,83 @@
 A fix near midnight goes to both days, so that each can see where the trips across it end.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from wearmap_kernels.jit import Floats, Ints, hot, inner, kernel
+from wearmap_kernels.jit import Floats, Ints, hot, prefetch
 
 DAY_MS = 86_400_000
-# Columns of a stream: one of its input rows, its day, its number of fixes, and the first and last
-# time. Then those of a fix's record. Times count from the day's start; a speed of -1 is none.
-ROW, DAY, COUNT, FIRST_MS, LAST_MS = range(5)
+# Columns of a stream: its identity, one of its input rows, its day, its number of fixes, and the
+# first and last time. Then those of a fix's record. Times count from the day's start; a speed of -1
+# is none.
+IDENTITY, ROW, DAY, COUNT, FIRST_MS, LAST_MS = range(6)
 TIME_MS, LON_E7, LAT_E7, SPEED_MM_S = range(4)
 
-
-@inner
-def _stream_of(
-    slots: Ints, streams: Ints, count: int, identity: Ints, row: int, day: int
-) -> tuple[int, int]:
-    """Find or add a stream by linear probing. Returns it and the number of streams."""
-    mixed = (identity[row] + day) * 0x2545F4914F6CDD1D
-    slot = (mixed >> 32) & (len(slots) - 1)
-    while slots[slot] > 0:
-        stream = slots[slot] - 1
-        if identity[streams[stream, ROW]] == identity[row] and streams[stream, DAY] == day:
-            return stream, count
-        slot = (slot + 1) & (len(slots) - 1)
-    slots[slot] = count + 1
-    streams[count, ROW], streams[count, DAY], streams[count, COUNT] = row, day, 0
-    streams[count, FIRST_MS], streams[count, LAST_MS] = 2 * DAY_MS, -DAY_MS
-    return count, count + 1
+_AHEAD = 4  # records: a cache line, which is fetched while other streams are written
 
 
-@kernel
+class Days(NamedTuple):
+    """Day n starts `offset_ms` before n days of Unix time, and has margins on both sides."""
+
+    offset_ms: int
+    before_ms: int
+    after_ms: int
+
+
+@hot
 def find_streams(
-    identity: Ints, local_ms: Ints, before_ms: int, after_ms: int
-) -> tuple[Ints, Ints]:
-    """Group rows by identity and day, a day reaching from `before_ms` early to `after_ms` late.
+    identity: Ints, time_ms: Ints, days: Days, slots: Ints, streams: Ints, member: Ints
+) -> int:
+    """Group rows by identity and day, through a hash table with linear probing.
+
+    Args:
+        identity: Of each row.
+        time_ms: Of each row, in UTC.
+        days: Where a day begins and ends.
+        slots: Zeros, a power of two of them, and more than `streams` has rows.
+        streams: Filled from the top.
+        member: Filled with each row's stream on its own day, and on the neighbouring day or -1.
 
     Returns:
-        The streams, and for each row its own day's stream and the neighbouring day's, or -1.
+        The number of streams, or -1 if there is no room for them.
     """
-    rows = len(identity)
-    size = 4
-    while size < 2 * rows + 1:
-        size *= 2
-    slots = np.zeros(size, np.int32)
-    streams = np.empty((2 * rows, 5), np.int64)
-    member = np.empty((rows, 2), np.int32)
     count = 0
-    for row in range(rows):
-        day = local_ms[row] // DAY_MS
-        since_ms = local_ms[row] - day * DAY_MS
-        neighbour = -1 if since_ms < after_ms else 1 if since_ms >= DAY_MS - before_ms else 0
+    for row in range(len(identity)):
+        own_day, since_ms = divmod(time_ms[row] + days.offset_ms, DAY_MS)
+        late = since_ms >= DAY_MS - days.before_ms
+        neighbour = -1 if since_ms < days.after_ms else 1 if late else 0
         member[row, 1] = -1
         for copy in range(1 + (neighbour != 0)):
-            stream, count = _stream_of(slots, streams, count, identity, row, day + copy * neighbour)
+            day, at_ms = own_day + copy * neighbour, since_ms - copy * neighbour * DAY_MS
+            slot = ((identity[row] + day) * 0x2545F4914F6CDD1D >> 32) & (len(slots) - 1)
+            stream = slots[slot] - 1
+            while stream >= 0 and (
+                streams[stream, IDENTITY] != identity[row] or streams[stream, DAY] != day
+            ):
+                slot = (slot + 1) & (len(slots) - 1)
+                stream = slots[slot] - 1
+            if stream < 0:
+                if count == len(streams):
+                    return -1
+                stream, count = count, count + 1
+                slots[slot] = count
+                streams[stream, IDENTITY], streams[stream, ROW] = identity[row], row
+                streams[stream, DAY], streams[stream, COUNT] = day, 0
+                streams[stream, FIRST_MS] = streams[stream, LAST_MS] = at_ms
             member[row, copy] = stream
-            at_ms = since_ms - copy * neighbour * DAY_MS
             streams[stream, COUNT] += 1
             streams[stream, FIRST_MS] = min(streams[stream, FIRST_MS], at_ms)
             streams[stream, LAST_MS] = max(streams[stream, LAST_MS], at_ms)
-    return streams[:count], member
+    return count
 
 
 @hot
 def scatter(
     member: Ints,
-    stream_day: Ints,
+    midnight_ms: Ints,
     cursor: Ints,
-    local_ms: Ints,
+    time_ms: Ints,
     lon: Floats,
     lat: Floats,
     speed_m_s: Floats,
@@ -81,11 +91,13 @@ def scatter(
         for copy in range(2):
             stream = member[row, copy]
             if stream >= 0:
-                record = records[cursor[stream]]
-                cursor[stream] += 1
-                record[TIME_MS] = local_ms[row] - stream_day[stream] * DAY_MS
-                record[LON_E7], record[LAT_E7] = np.rint(lon[row] * 1e7), np.rint(lat[row] * 1e7)
-                record[SPEED_MM_S] = np.rint(speed * 1e3) if 0 <= speed < 1e3 else -1
+                at = cursor[stream]
+                cursor[stream] = at + 1
+                prefetch(records, 4 * (at + _AHEAD))
+                records[at, TIME_MS] = time_ms[row] - midnight_ms[stream]
+                records[at, LON_E7] = np.rint(lon[row] * 1e7)
+                records[at, LAT_E7] = np.rint(lat[row] * 1e7)
+                records[at, SPEED_MM_S] = np.rint(speed * 1e3) if 0 <= speed < 1e3 else -1
 
 
 @hot

@@ -16,5 +16,13 @@ def test_streams_equal_a_dictionary(rows):
         for day in range(-4, 4):
             if day * day_ms - before_ms <= when < (day + 1) * day_ms + after_ms:
                 expected[who, day] += 1
-    streams = spill.find_streams(identity, time_ms, before_ms, after_ms)[0]
-    assert {(identity[row], day): count for row, day, count, *_ in streams} == expected
+
+    def find(room):
+        streams, member = np.empty((room, 6), np.int64), np.empty((len(rows), 2), np.int32)
+        days, slots = spill.Days(7, before_ms, after_ms), np.zeros(32, np.int32)
+        return streams, spill.find_streams(identity, time_ms - 7, days, slots, streams, member)
+
+    streams, count = find(len(expected))
+    assert count == len(expected)
+    assert {(identity[row], day): count for _, row, day, count, *_ in streams} == expected
+    assert not rows or find(count - 1)[1] == -1
