@@ -2,51 +2,145 @@
 
 import subprocess
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
+import zipfile
+from contextlib import contextmanager
+from types import SimpleNamespace
 
+import polars as pl
 import pytest
 from distributed import Client, LocalCluster
 
 import wearmap
 from tests.pipeline.results import assert_same_results
-from wearmap._execution import cluster, partitions
+from wearmap._execution import cluster, partitions, workers
+from wearmap._tables import files, text
+
+#: The worker that first calls the function on the command line dies as that returns.
+DYING = """
+import os, pkgutil, sys
+from distributed.cli.dask_worker import main
+
+owner, name, mark = sys.argv[1:4]
+owner = pkgutil.resolve_name(owner)
+function = getattr(owner, name)
+
+def last_call(*arguments, **options):
+    result = function(*arguments, **options)
+    try:
+        os.mkdir(mark)
+    except FileExistsError:
+        return result
+    os._exit(1)
+
+setattr(owner, name, last_call)
+main(sys.argv[4:])
+"""
+LOCAL = ["--host=127.0.0.1", "--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+
+
+@contextmanager
+def start_cluster(program, count, folder):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
+        command = [sys.executable, *program, local.scheduler_address, "--nthreads=1", *LOCAL]
+        started = [
+            subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=folder) for _ in range(count)
+        ]
+        try:
+            with Client(local) as client:
+                if count:
+                    client.wait_for_workers(count, timeout=60)
+                yield SimpleNamespace(address=local.scheduler_address, client=client)
+        finally:
+            for worker in started:
+                worker.kill()
+                worker.wait()
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """Its worker is in another folder than the client, as on another machine."""
+    program = ["-m", "distributed.cli.dask_worker"]
+    with start_cluster(program, 1, tmp_path_factory.mktemp("elsewhere")) as started:
+        yield started.address
 
 
 @pytest.fixture
-def scheduler():
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
-        yield local.scheduler_address
-
-
-def test_a_worker_killed_mid_run_changes_nothing(town, tmp_path, scheduler, monkeypatch):
+def in_parts(town, tmp_path, monkeypatch):
+    """The town's traces as text that is read in parts, and measured in many partitions."""
+    monkeypatch.setattr(text, "_PART_BYTES", 2_000_000)
     monkeypatch.setattr(partitions, "SMALLEST_PARTITION", 10_000)
-    monkeypatch.setattr(partitions, "LARGEST_PARTITION", 30_000)
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--nthreads=1"]
-    local = ["--host=127.0.0.1", "--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    workers = [
-        subprocess.Popen([*command, *local, f"--name=w{n}"], stderr=subprocess.DEVNULL)
-        for n in range(2)
-    ]
-    try:
-        with Client(scheduler) as client, ThreadPoolExecutor(1) as pool:
-            client.wait_for_workers(2, timeout=60)
-            running = pool.submit(
-                wearmap.run, town.traces, out=tmp_path, scheduler=scheduler, **town.options
-            )
-            while not (running.done() or any(tmp_path.glob("unfinished/parts/*/done.json"))):
-                time.sleep(0.002)
-            assert all(client.processing().values()), "both workers must be busy"
-            workers[0].kill()
-            assert_same_results(town.whole, running.result(timeout=120))
-            assert len(client.nthreads()) == 1
-    finally:
-        for worker in workers:
-            worker.kill()
-            worker.wait()
+    monkeypatch.setattr(partitions, "LARGEST_PARTITION", 60_000)
+    town.fixes.write_csv(tmp_path / "traces.csv")
+    return tmp_path / "traces.csv"
 
 
-def test_a_scheduler_without_workers_is_named(town, tmp_path, scheduler, monkeypatch):
+@pytest.fixture
+def nothing_here(monkeypatch):
+    monkeypatch.setattr(workers.Workers, "run", None)
+    monkeypatch.setattr("wearmap._pipeline.finish.write_inventory", None)
+
+
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "wearmap._execution.reading spill_chunk",
+        "wearmap._execution.reading publish",
+        "wearmap._execution.measuring:_Partition add",
+        "wearmap._store.adding add_shards",
+        "wearmap._pipeline.finish write_inventory",
+    ],
+)
+def test_a_worker_that_dies_changes_nothing(town, tmp_path, in_parts, nothing_here, moment):
+    program = ["-c", DYING, *moment.split(), str(tmp_path / "died")]
+    with start_cluster(program, 2, tmp_path) as started:
+        run = wearmap.run(in_parts, out=tmp_path / "out", scheduler=started.address, **town.options)
+        assert len(started.client.nthreads()) == 1
+    assert_same_results(town.whole, run)
+    assert not (tmp_path / "out" / "unfinished").exists()
+
+
+def test_workers_understand_small_files_in_an_archive(
+    town, tmp_path, scheduler, nothing_here, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    with zipfile.ZipFile("all.zip", "w") as archive:
+        for (vehicle,), fixes in town.fixes.group_by("vehicle"):
+            archive.writestr(f"{vehicle}.csv", fixes.write_csv())
+    run = wearmap.run("all.zip", out="out", scheduler=scheduler, **town.options)
+    assert_same_results(town.whole, run)
+    assert run.summary["warnings"] == town.whole.summary["warnings"]
+
+
+def test_a_frame_is_read_here(town, tmp_path, scheduler):
+    run = wearmap.run(town.fixes, out=tmp_path, scheduler=scheduler, **town.options)
+    assert_same_results(town.whole, run)
+
+
+def test_a_file_that_workers_see_otherwise_is_read_here(
+    town, tmp_path, in_parts, scheduler, monkeypatch
+):
+    monkeypatch.setattr(files.File, "fingerprint", lambda _: "as only this machine sees it")
+    run = wearmap.run(in_parts, out=tmp_path / "out", scheduler=scheduler, **town.options)
+    assert_same_results(town.whole, run)
+    assert any("were read here" in warning for warning in run.summary["warnings"])
+
+
+def test_an_error_on_a_worker_is_the_same_as_here(town, tmp_path, scheduler):
+    traces = tmp_path / "traces.csv"
+    some = town.fixes.head(2000).with_row_index()
+    some.with_columns(lat=pl.when(pl.col("index") % 5 > 0).then("lat")).write_csv(traces)
+    said = []
+    for address in (None, scheduler):
+        with pytest.raises(wearmap.WearmapError, match="rows read are bad") as error:
+            wearmap.run(traces, out=tmp_path / "out", scheduler=address, **town.options)
+        said.append(str(error.value))
+    assert said[0] == said[1]
+
+
+def test_a_scheduler_without_workers_is_named(town, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_WAIT_S", 3)
-    with pytest.raises(wearmap.WearmapError, match="has no workers"):
-        wearmap.run(town.traces, out=tmp_path, scheduler=scheduler, **town.options)
+    with (
+        start_cluster([], 0, tmp_path) as started,
+        pytest.raises(wearmap.WearmapError, match="has no workers"),
+    ):
+        wearmap.run(town.traces, out=tmp_path, scheduler=started.address, **town.options)

@@ -19,7 +19,7 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError
 from wearmap._execution.job import Job
-from wearmap._execution.reading import CHUNK_ROWS, Outcome, read_pieces
+from wearmap._execution.reading import Outcome, read_pieces
 from wearmap._execution.spill import RECORD_BYTES, free_chunk
 from wearmap._execution.workers import Task, Workers
 from wearmap._store.facts import no_driving
@@ -27,6 +27,7 @@ from wearmap._traces import Source, Traces
 from wearmap._traces.guessing.triggers import BY_DISTANCE
 from wearmap._traces.pieces import Findings, Groups, Piece
 
+_LOT_FIXES = 500_000  # Small files share a task until it has so many.
 _JUDGED_EVERY = 4_000_000  # After so many fixes, the next file shows again how fixes were logged.
 # Bytes for each fix at the fullest moment, on top of its record: the day's overlap and the
 # partitions' sums. Then what each saved table adds, as parts and joined.
@@ -133,7 +134,7 @@ def _lots(files: Iterable[tuple[Source, list[Piece]]], folder: Path) -> list[_Lo
             if piece.is_part or room <= 0:
                 judges = piece is pieces[0] and unjudged >= _JUDGED_EVERY
                 lots.append(_Lot(folder / f"{len(lots):06}", [], [], judges, len(pieces)))
-                room, unjudged = 0 if piece.is_part else CHUNK_ROWS, 0 if judges else unjudged
+                room, unjudged = 0 if piece.is_part else _LOT_FIXES, 0 if judges else unjudged
             lots[-1].sources.append(source)
             lots[-1].pieces.append(piece)
             room, unjudged = room - piece.estimated_fixes, unjudged + piece.estimated_fixes

@@ -19,12 +19,10 @@ from wearmap._execution.saved import rejected_table
 from wearmap._execution.spill import spill_chunk
 from wearmap._execution.workers import Advance, draft_folder, publish
 from wearmap._schema.vehicles import UNCLASSIFIED
-from wearmap._tables.sheet import NotSeparableError
+from wearmap._tables.sheet import CHUNK_ROWS, NotSeparableError
 from wearmap._traces import FixBatch
 from wearmap._traces.guessing.triggers import is_logged_by_distance
 from wearmap._traces.pieces import Findings, Groups, Piece
-
-CHUNK_ROWS = 500_000  # are sorted and written at once
 
 
 @dataclass

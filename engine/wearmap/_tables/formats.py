@@ -14,6 +14,7 @@ from wearmap._tables.workbooks import workbook_sheet
 _COLUMNAR = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}
 _GIS = {b"\0\0\x27\x0a": "shapefile", b"SQLite format 3": "GeoPackage", b"fgb\x03": "FlatGeobuf"}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CONTROLS = bytes([*range(0x01, 0x09), *range(0x0E, 0x1A)])
 _CURE = "Give a table (text, Parquet or Excel) or a GIS file."
 
 
@@ -27,7 +28,7 @@ def opening_text(file: File) -> str | None:
             file.name, "is a tar, 7z or rar archive", "Unpack it, and give the folder."
         )
     text = b"".join(Decoder(file.name, start).ascii_compatible([start]))
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", text)) > 0.01 * len(text) + 2:
+    if len(text) - len(text.translate(None, _CONTROLS)) > 0.01 * len(text) + 2:
         raise WearmapError(file.name, "is neither text nor a known binary format", _CURE)
     return text.decode("utf-8", "replace").lstrip("\ufeff \t\r\n")
 

@@ -21,6 +21,8 @@ from wearmap._tables.sheet import (
     spans_of,
 )
 
+_SMALL_BYTES = 500_000
+
 
 def is_frame(value: object) -> bool:
     """Whether a value is a Polars, pandas or GeoPandas frame, or an Arrow table."""
@@ -29,7 +31,10 @@ def is_frame(value: object) -> bool:
 
 def flatten(rows: pl.LazyFrame) -> pl.LazyFrame:
     """Spread nested records into columns such as ``position.lat``, and make categories text."""
-    kinds = rows.collect_schema().dtypes()
+    schema = rows.collect_schema()
+    kinds = schema.dtypes()
+    if all(map(_is_plain, kinds)) and distinct(schema) == schema.names():
+        return rows
     rows = rows.with_columns(
         pl.nth(k).ext.storage() for k, kind in enumerate(kinds) if kind.is_extension()
     )
@@ -39,6 +44,10 @@ def flatten(rows: pl.LazyFrame) -> pl.LazyFrame:
     coded = pl.selectors.categorical() | pl.selectors.enum() | pl.selectors.by_dtype(pl.Null)
     renamed = dict(zip(names, distinct(names), strict=True))
     return rows.rename(renamed).with_columns(coded.cast(pl.String))
+
+
+def _is_plain(kind: pl.DataType) -> bool:
+    return kind.is_numeric() or kind.is_temporal() or kind == pl.String
 
 
 class FrameSheet(Sheet):
@@ -106,7 +115,12 @@ class ColumnarSheet(Sheet):
         self._file = file
         with self._scan() as rows:
             self.columns = rows.collect_schema().names()
-            self._height: int = rows.select(pl.len()).collect().item()
+            # Asking for a small file's height would take as long as reading it.
+            start = rows.head(SAMPLE_ROWS).collect() if file.stored_bytes < _SMALL_BYTES else None
+            self._all = start if start is not None and start.height < SAMPLE_ROWS else None
+            self._height: int = (
+                rows.select(pl.len()).collect().item() if self._all is None else self._all.height
+            )
         check_unpacking(self.name, self._height, file.stored_bytes)
 
     def estimate_rows(self) -> int:
@@ -125,6 +139,9 @@ class ColumnarSheet(Sheet):
         return [self._part(span) for span in spans]
 
     def sample(self) -> pl.DataFrame:
+        if self._all is not None:
+            self.is_sampled_whole = True
+            return numbered(self._all, 1)
         with self._scan() as rows:
             if self._height <= CHUNK_ROWS // 4:  # One read is quicker than several.
                 rows = rows.collect().lazy()
@@ -140,7 +157,8 @@ class ColumnarSheet(Sheet):
                 else:
                     rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
                     self._read_crs(pl.read_parquet_metadata(path))
-                yield flatten(rows.with_columns(**self._partition_keys(rows)))
+                keys = self._partition_keys(rows)
+                yield flatten(rows.with_columns(**keys) if keys else rows)
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
                 cause = f"is damaged or cut short ({str(error).splitlines()[0]})"
                 raise WearmapError(self.name, cause, "Copy or write it again.") from error

@@ -35,6 +35,8 @@ def parse_numbers(cells: pl.Series, decimal_comma: bool = False) -> pl.Series:
         readable = cells.dtype.is_numeric() or cells.dtype == pl.Boolean
         return cells.cast(pl.Float64) if readable else _nothing(cells)
     numbers = cells.cast(pl.Float64, strict=False)
+    if numbers.null_count() == cells.null_count() and not decimal_comma:
+        return numbers
     again = numbers.is_null() & cells.is_not_null()
     if decimal_comma:
         again |= cells.str.contains(".", literal=True).fill_null(False)

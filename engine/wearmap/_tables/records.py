@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,10 @@ MAX_RECORD_LINES = 50
 _SPARE = "__spare"
 #: Longer records are cut by a pattern, since the csv module's limit on a cell is a global setting.
 _CSV_MODULE_CHARS = 100_000
+#: Such as a Unix time in seconds or milliseconds, which a float would hold exactly too.
+_LONG = re.compile(r"\d{9,13}\r?")
+
+_Types: TypeAlias = Mapping[str, type[pl.DataType]]
 
 
 def split(record: str, separator: str) -> list[str]:
@@ -69,26 +74,35 @@ class RecordSplitter:
         quoted = b'"' in block
         rows = None
         if not quoted or (not self.padded and _quotes_close_on_their_lines(block)):
-            if numbers:
-                rows = self._by_polars(block, quoted, wanted, numbers)
-            if rows is None:
-                rows = self._by_polars(block, quoted, wanted, ())
+            tries = (self._by_polars(block, quoted, wanted, t) for t in self._types(block, numbers))
+            rows = next((found for found in tries if found is not None), None)
         if rows is None:
             rows = self._one_by_one(block, first_line, wanted)
             count = block.count(b"\n") + (not block.endswith(b"\n"))
         else:
             rows, count = numbered(rows, first_line), rows.height
         if quoted or b" " in block or (self.separator != "\t" and b"\t" in block):
-            rows = rows.with_columns(_trimmed(cells) for cells in rows if cells.dtype == pl.String)
+            rows = pl.DataFrame([_trimmed(c) if c.dtype == pl.String else c for c in rows])
         if rows[_SPARE].null_count() < rows.height:
             fault = pl.when(pl.col(_SPARE).str.strip_chars() != "").then(pl.lit("extra_fields"))
             rows = rows.with_columns(fault.alias(FAULT))
-        return self._without_empty_lines(rows.drop(_SPARE), block, first_line, wanted), count
+        rows.drop_in_place(_SPARE)
+        return self._without_empty_lines(rows, block, first_line, wanted), count
+
+    def _types(self, block: bytes, numbers: Collection[str]) -> Iterator[_Types]:
+        """The columns that are not text, from the quickest way of reading to the surest."""
+        if floats := dict.fromkeys(numbers, pl.Float64):
+            first = block[:1000].decode("utf-8", "ignore").partition("\n")[0].split(self.separator)
+            cells = zip(self.columns, first, strict=False)
+            if whole := [name for name, cell in cells if name in floats and _LONG.fullmatch(cell)]:
+                yield floats | dict.fromkeys(whole, pl.Int64)
+            yield floats
+        yield {}
 
     def _by_polars(
-        self, block: bytes, quoted: bool, wanted: Sequence[str], numbers: Collection[str]
+        self, block: bytes, quoted: bool, wanted: Sequence[str], types: _Types
     ) -> pl.DataFrame | None:
-        schema = {name: pl.Float64 if name in numbers else pl.String for name in self.columns}
+        schema = {name: types.get(name, pl.String) for name in self.columns}
         # By position, since Polars reads a name such as ^a$ as a pattern.
         positions = sorted(self.columns.index(name) for name in wanted)
         try:

@@ -38,6 +38,7 @@ class Sheet(ABC):
         encoding: The encoding that its text is decoded from, if it can be chosen and is known.
         details: What was found out about the file, for users to read.
         warnings: What they should know, worded to follow the file's name.
+        is_sampled_whole: Whether `sample` has found that it holds just what `chunks` would give.
         span: Which of the file's bytes or rows these are, if the sheet is one of its `parts`.
         own_lines: A part that cannot know how many lines come before it numbers its own from 1.
             This is how many it had, once its chunks are read; for any other sheet, 0.
@@ -59,6 +60,7 @@ class Sheet(ABC):
         self.encoding: str | None = None
         self.details = {"format": form}
         self.warnings: list[str] = []
+        self.is_sampled_whole = False
         self.span: Span | None = None
         self.own_lines = 0
 
@@ -68,7 +70,7 @@ class Sheet(ABC):
     ) -> Iterator[pl.DataFrame]:
         """All rows but the empty ones, in order, with `LINE` and at least these columns.
 
-        The columns in `numbers` may come as Float64 where that is quicker than text.
+        The columns in `numbers` may come as numbers where that is quicker than text.
         """
 
     @abstractmethod
@@ -84,7 +86,11 @@ class Sheet(ABC):
 
     def sample(self) -> pl.DataFrame:
         """Some thousands of rows with all columns, in stretches; all rows of a small file."""
-        return next(self.chunks(self.columns), self.empty()).head(SAMPLE_ROWS)
+        chunks = self.chunks(self.columns)
+        if (rows := next(chunks, None)) is None:
+            return self.empty()
+        self.is_sampled_whole = rows.height < SAMPLE_ROWS and next(chunks, None) is None
+        return rows.head(SAMPLE_ROWS)
 
     def empty(self) -> pl.DataFrame:
         """A chunk without rows."""
@@ -101,13 +107,13 @@ class Sheet(ABC):
         return part
 
 
-def spans_of(size: int, unit: int) -> list[Span]:
-    """Cut a size into spans of whole units and a rest; none if it is no more than one."""
-    step = unit * -(-size // (unit * _MOST_PARTS))
-    return list(pairwise([*range(0, size, step), size])) if size > unit else []
+def spans_of(size: int, unit: int, least: int = 1) -> list[Span]:
+    """Cut a size into spans of whole units and a rest of `least` or more; none if just one."""
+    starts = range(0, size - least + 1, unit * (size // (unit * _MOST_PARTS) + 1))
+    return list(pairwise([*starts, size])) if len(starts) > 1 else []
 
 
 def numbered(rows: pl.DataFrame, first_line: int) -> pl.DataFrame:
     """Add `LINE` to consecutive rows."""
     lines = pl.int_range(first_line, first_line + rows.height, dtype=pl.Int64, eager=True)
-    return rows.with_columns(lines.alias(LINE))
+    return rows.hstack([lines.alias(LINE)]) if rows.width else lines.to_frame(LINE)

@@ -16,7 +16,7 @@ from wearmap._tables.sheet import FAULT, LINE, SAMPLE_WINDOWS, NotSeparableError
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _BLOCK_BYTES = 1 << 23
-_PART_BYTES = 1 << 25
+_PART_BYTES = 4 * _BLOCK_BYTES
 _WINDOW_BYTES = 1 << 17
 _SAMPLE_BYTES = SAMPLE_WINDOWS * _WINDOW_BYTES
 #: Bounds the memory of a chunk, whose cells take 16 bytes each even when they are empty.
@@ -63,16 +63,18 @@ class TextSheet(Sheet):
     def parts(self) -> Sequence[Sheet]:
         if not self._lines.can_start_anywhere:
             return []
-        size = self._lines.file.stored_bytes
-        # Of equal size, since a last line is judged by those before it.
-        unit = size // max(1, round(size / _PART_BYTES)) + 1
-        return [self._part(span) for span in spans_of(size, unit)]
+        # The last is not left short, since a last line is judged by those before it.
+        spans = spans_of(self._lines.file.stored_bytes, _PART_BYTES, least=_PART_BYTES // 4)
+        return [self._part(span) for span in spans]
 
     def sample(self) -> pl.DataFrame:
         file = self._lines.file
         size = file.stored_bytes
         if size <= _SAMPLE_BYTES or file.is_packed or self._lines.decoder.wide:
-            return next(self._chunks(_SAMPLE_BYTES, self.columns, ()), self.empty())
+            if (rows := next(self._chunks(_SAMPLE_BYTES, self.columns, ()), None)) is None:
+                return self.empty()
+            self.is_sampled_whole = self._is_all_and_regular(rows)
+            return rows
         parts = [next(self._chunks(_WINDOW_BYTES, self.columns, ()), self.empty())]
         for k in range(1, SAMPLE_WINDOWS):
             offset = (size - _WINDOW_BYTES) * k // (SAMPLE_WINDOWS - 1)
@@ -82,6 +84,18 @@ class TextSheet(Sheet):
                 unknown_line = pl.lit(None, pl.Int64).alias(LINE)
                 parts.append(self._without_headers(rows).with_columns(unknown_line))
         return pl.concat(parts, how="diagonal")
+
+    def _is_all_and_regular(self, rows: pl.DataFrame) -> bool:
+        """Whether rows are all the file's, with none that is judged by the columns asked for."""
+        file = self._lines.file
+        if not self._lines.can_start_anywhere:
+            return False
+        content = file.head(file.stored_bytes)
+        return (
+            content.endswith(b"\n")
+            and content.count(b"\n") == self._skipped + rows.height
+            and not rows[self.columns[-1]].has_nulls()
+        )
 
     def _head(self) -> str:
         head = b""
@@ -146,7 +160,7 @@ class TextSheet(Sheet):
         if not self.named or any(column.dtype != pl.String for column in columns):
             return rows
         named = [column for column in columns if not column.name.isdecimal()][:4]
-        again = [column.eq_missing(column.name) for column in named]
+        again = [column == column.name for column in named]
         if len(named) < 2 or not any(found.any() for found in again):
             return rows
         return rows.filter(pl.sum_horizontal(*again) < 2)

@@ -46,7 +46,7 @@ def parse_times(cells: pl.Series, order: DateOrder | None, zone: str) -> Stamps:
     if cells.dtype.is_numeric():
         return _from_numbers(cells)
     text = as_text(cells)
-    present = text.drop_nulls()
+    present = text.drop_nulls() if text.has_nulls() else text
     first = present[len(present) // 2] if len(present) else "0"
     stamps = _read_fixed_width(text, first, order, zone)
     if stamps is None:

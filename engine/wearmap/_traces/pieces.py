@@ -130,15 +130,16 @@ class Piece:
                 batch, if a file is of none of the groups.
             WearmapError: If the piece is a whole file, and many of its rows are bad.
         """
-        sheet, layout = self.open(), self.layout
+        sheet, layout, chunks = self.open(), self.layout, None
         if layout is None and (sample := FileSample(sheet, sheet.sample())).rows.height:
             if (group := groups.get(group_key(sample))) is None:
                 raise NotSeparableError
             layout = group.understand(sample, found.remarks.append)
+            chunks = [sample.rows] if sheet.is_sampled_whole else None
         found.line_word = sheet.line_word
         if layout:
             converter = Converter(sheet, layout, self.vehicle, found.remarks.append)
-            for rows in sheet.chunks(layout.columns, layout.number_columns):
+            for rows in chunks or sheet.chunks(layout.columns, layout.number_columns):
                 found.count(batch := converter.convert(rows))
                 if not self.is_part:
                     found.check(sheet.name, self.settings.max_bad_share, self.estimated_fixes)

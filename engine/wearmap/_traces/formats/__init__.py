@@ -7,8 +7,6 @@ from wearmap._tables.formats import open_sheet, opening_text
 from wearmap._tables.header import Header
 from wearmap._tables.sheet import Sheet
 from wearmap._tables.text import TextSheet
-from wearmap._traces.formats.markup import open_markup
-from wearmap._traces.formats.nmea import NmeaSheet
 from wearmap._traces.formats.porto import with_polylines_spread
 
 _NMEA = re.compile(r"(?m)^[^$\n]{0,40}\$(G[A-Z]|BD|QZ)(RMC|GGA|GSA|GSV|GLL|VTG|ZDA),")
@@ -17,12 +15,16 @@ _GEOLIFE = Header(["lat", "lon", "zero", "feet", "days", "date", "time (UTC)"], 
 
 
 def open_trace_file(file: File, encoding: str | None) -> Sheet:
-    """Open a file by what its content shows it to be."""
+    """Open a file by what its content shows it to be. A parser is imported only if it is needed."""
     file.check_ratio()
     text = opening_text(file) or ""
     if re.match(r"<[?!]|<(\w+:)?gpx\b|<fcd-export\b", text):
+        from wearmap._traces.formats.markup import open_markup
+
         return open_markup(file, encoding)
-    if _NMEA.search(text):
+    if "$" in text and _NMEA.search(text):  # The pattern is slow.
+        from wearmap._traces.formats.nmea import NmeaSheet
+
         return NmeaSheet(Lines(file, encoding))
     if text.startswith("Geolife trajectory"):
         sheet = TextSheet(Lines(file, encoding), _GEOLIFE)

@@ -63,8 +63,9 @@ def group_key(sample: FileSample) -> Hashable:
 
 def _shape(cells: pl.Series) -> str:
     """What tells a Unix time from a count, and one style of date from another."""
-    if cells.dtype != pl.String or not len(cells := cells.drop_nulls()):
+    if cells.dtype != pl.String or cells.null_count() == len(cells):
         return ""
+    cells = cells.drop_nulls() if cells.has_nulls() else cells
     cell = cells[len(cells) // 2]
     if number := re.fullmatch(r"-?(\d+)([.,]\d+)?", cell):
         return "long" if len(number[1]) > 8 else "number"

@@ -1,6 +1,7 @@
 """Which columns say whose fix a row is, and of what class of vehicle."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import polars as pl
 
@@ -59,6 +60,7 @@ def find_identities(
     return vehicle, None if trip == vehicle else trip
 
 
+@lru_cache
 def names_a_vehicle(column: str) -> bool:
     """Whether a column has one of the usual names of an ID."""
     return bool(find_all([column], f"{_VEHICLE} {_PERHAPS_VEHICLE} {_TRIP}".split()))
