@@ -31,7 +31,7 @@ _LOT_FIXES = 500_000  # Small files share a task until it has so many.
 _JUDGED_EVERY = 4_000_000  # After so many fixes, the next file shows again how fixes were logged.
 # Bytes for each fix at the fullest moment, on top of its record: the day's overlap and the
 # partitions' sums. Then what each saved table adds, as parts and joined.
-_WORK_BYTES = 12
+_WORK_BYTES = 10
 _SAVED_BYTES = {"fixes": 50, "seconds": 350}
 
 

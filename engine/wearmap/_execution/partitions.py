@@ -29,8 +29,9 @@ class Slice(NamedTuple):
     chunk: Path
     first_header: int
     headers: int
-    first_record: int
     records: int
+    first_word: int
+    words: int
 
 
 def plan_partitions(chunks: Sequence[Path], workers: int) -> list[list[Slice]]:
@@ -48,12 +49,12 @@ def plan_partitions(chunks: Sequence[Path], workers: int) -> list[list[Slice]]:
 
     partitions: list[list[Slice]] = [[] for _ in last_cells]
     for chunk, table in zip(chunks, tables, strict=True):
-        before = np.vstack(([0, 0], np.cumsum(table[:, 1:], axis=0)))
+        before = np.vstack(([0, 0, 0], np.cumsum(table[:, 1:], axis=0)))
         edges = before[np.append(0, np.searchsorted(table[:, 0], last_cells, side="right"))]
         for number in np.flatnonzero(np.diff(edges[:, 0])):
-            (header, record), (end_header, end_record) = edges[number : number + 2].tolist()
-            part = Slice(chunk, header, end_header - header, record, end_record - record)
-            partitions[number].append(part)
+            header, _, word = edges[number].tolist()
+            headers, records, words = (edges[number + 1] - edges[number]).tolist()
+            partitions[number].append(Slice(chunk, header, headers, records, word, words))
     return partitions
 
 
@@ -69,14 +70,14 @@ def read_names(job: Job, slices: Sequence[Slice]) -> pl.DataFrame:
 
 def read_batches(job: Job, slices: Sequence[Slice]) -> Iterator[Streams]:
     """Yield a partition's records, whole vehicle-days at a time, in an order that the data fix."""
-    headers, records = _read(slices)
-    first_record = np.cumsum(headers["count"], dtype=np.int64) - headers["count"]
+    headers, words = _read(slices)
+    first_word = np.cumsum(headers["words"], dtype=np.int64) - headers["words"]
     order = np.lexsort([headers[key] for key in ("first_ms", "class", "trip", "vehicle", "day")])
     opens = _changes(headers[order], ("day", "vehicle", "trip", "class"))
     # A vehicle's trips go in order of time, so that renaming them changes nothing.
     began_ms = headers["first_ms"][order[opens]][np.cumsum(opens) - 1]
     order = order[np.lexsort((began_ms, headers["vehicle"][order], headers["day"][order]))]
-    headers, first_record = headers[order], first_record[order]
+    headers, first_word = headers[order], first_word[order]
 
     new_stream = _changes(headers, ("day", "vehicle", "trip", "class"))
     new_vehicle_day = _changes(headers, ("day", "vehicle"))
@@ -95,7 +96,7 @@ def read_batches(job: Job, slices: Sequence[Slice]) -> Iterator[Streams]:
         stream = np.cumsum(new_stream[first:end])
         heads = headers[first + opening]
         yield Streams(
-            records=_in_order(records, first_record[first:end], counts, stream),
+            records=_in_order(words, first_word[first:end], counts, stream),
             start=np.append((np.cumsum(counts) - counts)[opening], counts.sum()),
             midnight_s=heads["day"].astype(np.int64) * DAY_S - job.day_offset_s,
             vehicle=heads["vehicle"].copy(),
@@ -107,17 +108,14 @@ def read_batches(job: Job, slices: Sequence[Slice]) -> Iterator[Streams]:
 
 def _read(slices: Sequence[Slice]) -> tuple[np.ndarray, Ints]:
     headers = np.empty(sum(part.headers for part in slices), HEADER)
-    records = np.empty((sum(part.records for part in slices), 4), np.int32)
-    header = record = 0
+    words = np.empty(sum(part.words for part in slices), np.int16)
+    header = word = 0
     for part in slices:
-        _read_into(
-            headers[header:][: part.headers], part.chunk.with_suffix(".headers"), part.first_header
-        )
-        _read_into(
-            records[record:][: part.records], part.chunk.with_suffix(".records"), part.first_record
-        )
-        header, record = header + part.headers, record + part.records
-    return headers, records
+        path = part.chunk.with_suffix
+        _read_into(headers[header:][: part.headers], path(".headers"), part.first_header)
+        _read_into(words[word:][: part.words], path(".records"), part.first_word)
+        header, word = header + part.headers, word + part.words
+    return headers, words
 
 
 def _read_into(into: np.ndarray, path: Path, first_row: int) -> None:
@@ -131,10 +129,10 @@ def _changes(headers: np.ndarray, keys: Sequence[str]) -> np.ndarray:
     return np.append(True, np.any([headers[key][1:] != headers[key][:-1] for key in keys], axis=0))
 
 
-def _in_order(records: Ints, first: Ints, counts: Ints, stream: Ints) -> Ints:
+def _in_order(words: Ints, first: Ints, counts: Ints, stream: Ints) -> Ints:
     """Gather runs of records, sorted by stream and time, and equal times by their content."""
     out, key = np.empty((counts.sum(), 4), np.int32), np.empty(counts.sum(), np.int64)
-    if kernels.gather(records, first, counts, stream, out, key):
+    if kernels.gather(words, first, counts, stream, out, key):
         return out
     order = np.argsort(key, kind="stable")
     out, key = out.take(order, axis=0), key[order]

@@ -1,6 +1,6 @@
 """Writing fixes to disk, sorted by day and vehicle, so that input of any size and order will do.
 
-Each chunk of input becomes 16-byte records and one header for each stream in it. Headers and
+Each chunk of input becomes packed records and one header for each stream in it. Headers and
 records are in order of *cell*: a day and a bucket of vehicles. A partition is a range of cells, and
 so one slice of each chunk.
 """
@@ -20,7 +20,8 @@ from wearmap_kernels.jit import Ints
 from wearmap_kernels.trips import spill as kernels
 
 BUCKET_BITS = 8
-RECORD_BYTES = 16
+#: At most. Fixes a few seconds apart, in order of time, take 6 to 8.
+RECORD_BYTES = 2 * kernels.MOST_WORDS
 _USUAL_STREAMS = 2**15  # in a chunk: a table for so many stays in the cache
 HEADER = np.dtype(
     [
@@ -28,6 +29,7 @@ HEADER = np.dtype(
         ("trip", "<i8"),
         ("day", "<i4"),
         ("count", "<i4"),
+        ("words", "<i4"),
         ("first_ms", "<i4"),
         ("last_ms", "<i4"),
         ("class", "u1"),
@@ -38,7 +40,7 @@ HEADER = np.dtype(
 def spill_chunk(fixes: pl.DataFrame, job: Job, stem: Path) -> None:
     """Write `stem` + ``.records``, ``.headers``, ``.cells.npy`` and, to save IDs, ``.names``.
 
-    A row of ``.cells.npy`` is a cell, its number of headers and its number of records.
+    A row of ``.cells.npy`` is a cell, and its numbers of headers, records and words.
     """
     time_ms = _read_only(fixes["time_ms"])
     streams, member = _find_streams(fixes, time_ms, job)
@@ -47,19 +49,24 @@ def spill_chunk(fixes: pl.DataFrame, job: Job, stem: Path) -> None:
     cell = cell_of(headers)
     order = np.argsort(cell, kind="stable")
     headers, cell = headers[order], cell[order]
-    ends = np.cumsum(headers["count"], dtype=np.int64)
+    counts = headers["count"].astype(np.int64)
+    ends = np.cumsum(counts)
     cursor = np.empty_like(ends)
-    cursor[order] = ends - headers["count"]
+    cursor[order] = ends - counts
 
-    records = np.empty((headers["count"].sum(), 4), np.int32)
+    records = np.empty((ends[-1], 4), np.int32)
     speed = fixes.get_column("speed_m_s", default=pl.Series(dtype=pl.Float32))
     lon, lat, speed_m_s = map(_read_only, (fixes["lon"], fixes["lat"], speed))
     midnight_ms = streams[:, kernels.DAY] * kernels.DAY_MS - job.day_offset_s * 1000
     kernels.scatter(member, midnight_ms, cursor, time_ms, lon, lat, speed_m_s, records)
+    words = np.empty(kernels.MOST_WORDS * len(records), np.int16)
+    run_words = np.empty_like(counts)
+    words = words[: kernels.pack(records, counts, words, run_words)]
+    headers["words"] = run_words
 
     cells, first, sizes = np.unique(cell, return_index=True, return_counts=True)
-    totals = np.add.reduceat(headers["count"], first, dtype=np.int64)
-    stem.with_suffix(".records").write_bytes(records.data)
+    totals = np.add.reduceat(np.column_stack((counts, run_words)), first)
+    stem.with_suffix(".records").write_bytes(words.data)
     stem.with_suffix(".headers").write_bytes(headers.data)
     np.save(stem.with_suffix(".cells.npy"), np.column_stack((cells, sizes, totals)))
     if job.save:

@@ -26,3 +26,39 @@ def test_streams_equal_a_dictionary(rows):
     assert count == len(expected)
     assert {(identity[row], day): count for _, row, day, count, *_ in streams} == expected
     assert not rows or find(count - 1)[1] == -1
+
+
+def packed(runs):
+    records = np.array([record for run in runs for record in run], np.int32).reshape(-1, 4)
+    count = np.array([len(run) for run in runs], np.int64)
+    words, size = np.empty(spill.MOST_WORDS * len(records), np.int16), np.empty_like(count)
+    return records, count, words[: spill.pack(records, count, words, size)], size
+
+
+near_limits = [
+    0,
+    1,
+    -1,
+    3000,
+    2**15 - 2,
+    2**15 - 1,
+    2**15,
+    1 - 2**15,
+    -(2**15),
+    -(2**31),
+    2**31 - 1,
+]
+
+
+@given(st.lists(st.lists(st.tuples(*[st.sampled_from(near_limits)] * 4), max_size=9), max_size=4))
+def test_records_come_back_as_they_were_packed(runs):
+    records, count, words, size = packed(runs)
+    out, key = np.empty_like(records), np.empty(len(records), np.int64)
+    spill.gather(words, np.cumsum(size) - size, count, np.arange(len(runs)), out, key)
+    assert out.tolist() == records.tolist()
+
+
+def test_small_steps_take_three_words_or_four_with_a_new_speed():
+    run = [(70_000, 5, -3, -1), (73_000, 905, -203, -1), (73_000, 900, -200, 9)]
+    whole = [32767, 1, 0, -1, -1, 70_000 - 65_536, 5, -3, -1]
+    assert packed([run])[2].tolist() == [*whole, 3000, 900, -200, -1, -5, 3, 10]
