@@ -70,7 +70,7 @@ class Cleaned(NamedTuple):
 
 def clean(streams: Streams, rules: TripRules) -> Cleaned:
     """Drop what cannot be driving, and cut the rest into trips."""
-    verdict, record, table = kernels.cut_trips(streams.records, streams.start, rules)
+    verdict, record, table = _cut(streams, rules)
     start, stream, cause = table[:, 0].copy(), table[:-1, 1], table[:-1, 2]
     fields, speed_m_s = np.empty((5, len(record))), np.empty(len(record), np.float32)
     kernels.unpack_trips(
@@ -80,3 +80,12 @@ def clean(streams: Streams, rules: TripRules) -> Cleaned:
     vehicle_day, vehicle_class = streams.vehicle_day[stream], streams.vehicle_class[stream]
     trips = Trips(start, vehicle_day, vehicle_class, time_s, lon, lat, x_m, y_m, speed_m_s)
     return Cleaned(trips, stream, cause, record, verdict)
+
+
+def _cut(streams: Streams, rules: TripRules) -> tuple[Ints, Ints, Ints]:
+    fixes = len(streams.records)
+    verdict = np.full(fixes, kernels.OTHER_DAY, np.uint8)
+    shapes = fixes, (fixes // 2 + 1, 3), fixes, (fixes, kernels.TRACK_WIDTH), kernels.OPEN_TRACKS
+    order, trips, *room = (np.empty(shape, np.int64) for shape in shapes)
+    count = kernels.cut_trips(streams.records, streams.start, rules, verdict, order, trips, *room)
+    return verdict, order[: trips[count, 0]], trips[: count + 1]

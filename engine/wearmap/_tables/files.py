@@ -6,6 +6,7 @@ import hashlib
 import lzma
 import re
 import sys
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -65,15 +66,17 @@ class Archive:
     """A zip archive. Its members share it, since opening takes time in proportion to them."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path.absolute()
+        self._path, self._thread = path.absolute(), threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Archive, (self._path,)  # An open file cannot be sent to another process.
 
-    @cached_property
+    @property
     def opened(self) -> zipfile.ZipFile:
-        """The archive, ready to be read."""
-        return zipfile.ZipFile(self._path)
+        """The archive, ready to be read by this thread."""
+        if not hasattr(self._thread, "archive"):
+            self._thread.archive = zipfile.ZipFile(self._path)
+        return self._thread.archive
 
 
 class File:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from threading import RLock
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from wearmap._tables.sheet import SAMPLE_ROWS, Sheet, numbered
 
 _BATCH_ROWS = 4 * SAMPLE_ROWS
 _TYPICAL_FEATURE_BYTES = 200
+_quieting = RLock()  # Python's filters of warnings belong to all threads.
 
 
 class GisSheet(Sheet):
@@ -102,7 +104,7 @@ class GisSheet(Sheet):
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with _quieting, warnings.catch_warnings(action="ignore"):
                 yield
         except (RuntimeError, OSError, ValueError) as error:
             cause = f"cannot be read as {self.details['format']} ({str(error)[:200]})"

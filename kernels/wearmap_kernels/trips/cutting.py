@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearmap_kernels.jit import Floats, Ints, hot, inner, kernel
+from wearmap_kernels.jit import Floats, Ints, hot, inner
 from wearmap_kernels.trips.spill import DAY_MS, LAT_E7, LON_E7, SPEED_MM_S, TIME_MS
 
 # Verdicts. A lent fix ends a trip here but is counted by the next day.
@@ -20,9 +20,10 @@ FIRST, AFTER_GAP, AFTER_JUMP, SECOND_VEHICLE = range(4)
 # Columns of a track: its first and last fix, and how many it has; why it starts; how often a fix
 # went back to it from another track; whether another was open beside it; when it last moved.
 _HEAD, _TAIL, _COUNT, _CAUSE, _RESUMED, _RIVAL, _MOVED_MS, _VERDICT = range(8)
+TRACK_WIDTH = _VERDICT + 1
 
 # Chosen, like `TripRules`.
-_OPEN_TRACKS = 8
+OPEN_TRACKS = 8
 _YOUNG_FIXES = 5  # a track with fewer is closed once so many in a row have gone elsewhere
 _GAP_INTERVALS = 5  # a gap is this many of a stream's usual intervals,
 _GAP_GROWTH = 1.25  # found to within this factor
@@ -231,7 +232,7 @@ def _follow_tracks(
             tracks[chosen, _RIVAL] = opened > 0
             for slot in range(opened):
                 tracks[open_tracks[slot], _RIVAL] = True
-            opened = min(opened + 1, _OPEN_TRACKS)
+            opened = min(opened + 1, OPEN_TRACKS)
             open_tracks[opened - 1] = chosen
         if nearest_m > 0:
             tracks[chosen, _MOVED_MS] = time_ms
@@ -343,21 +344,17 @@ def _judge(
     return WALK if _is_walk(records, head, rules, following) else USED
 
 
-@kernel
-def cut_trips(records: Ints, stream_start: Ints, rules: TripRules) -> tuple[Ints, Ints, Ints]:
-    """Cut streams of records, each in order of time, into trips.
+@hot
+def cut_trips(
+    records: Ints, stream_start: Ints, rules: TripRules, verdict: Ints, order: Ints, trips: Ints,
+    following: Ints, tracks: Ints, open_tracks: Ints,
+) -> int:  # fmt: skip
+    """Cut streams of records, each in order of time, into trips. Returns their number.
 
-    Returns:
-        Each record's verdict; the records of the trips, in order; and a row for each trip: its
-        first position in that order, its stream and why it starts. A last row holds the end.
+    It fills `verdict`, which comes as `OTHER_DAY`, for each record; `order` with the records of the
+    trips; and `trips` with a row for each: its first position in that order, its stream and why it
+    starts. One more row holds the end. The other arrays are room to work in.
     """
-    fixes = len(records)
-    verdict = np.full(fixes, OTHER_DAY, np.uint8)
-    order = np.empty(fixes, np.int64)
-    trips = np.empty((fixes // 2 + 1, 3), np.int64)
-    following = np.empty(fixes, np.int64)
-    tracks = np.empty((fixes, 8), np.int64)
-    open_tracks = np.empty(_OPEN_TRACKS, np.int64)
     used, count = 0, 0
     for stream in range(len(stream_start) - 1):
         first = _day_edge(records, stream_start[stream], stream_start[stream + 1], 0, rules)[0]
@@ -393,7 +390,7 @@ def cut_trips(records: Ints, stream_start: Ints, rules: TripRules) -> tuple[Ints
         if lent:
             verdict[own_end] = LENT
     trips[count, 0] = used
-    return verdict, order[:used], trips[: count + 1]
+    return count
 
 
 @hot
