@@ -134,10 +134,12 @@ def _lots(files: Iterable[tuple[Source, list[Piece]]], folder: Path) -> list[_Lo
             if piece.is_part or room <= 0:
                 judges = piece is pieces[0] and unjudged >= _JUDGED_EVERY
                 lots.append(_Lot(folder / f"{len(lots):06}", [], [], judges, len(pieces)))
-                room, unjudged = 0 if piece.is_part else _LOT_FIXES, 0 if judges else unjudged
+                room = 0 if piece.is_part else _LOT_FIXES
+                unjudged = 0 if judges else unjudged
             lots[-1].sources.append(source)
             lots[-1].pieces.append(piece)
-            room, unjudged = room - piece.estimated_fixes, unjudged + piece.estimated_fixes
+            room -= piece.estimated_fixes
+            unjudged += piece.estimated_fixes
     return lots
 
 

@@ -72,6 +72,7 @@ class Source:
         self._item, self._vehicle, self._context = item, vehicle, context
         self.layout: Layout | None = None
         self._description: dict[str, Any] = {}
+        self._has_parts = False
 
     @cached_property
     def fingerprint(self) -> str:
@@ -101,6 +102,7 @@ class Source:
         found = Findings()
         if sample.rows.height:
             self.layout = self._context.group_of(sample).understand(sample, found.remarks.append)
+            self._has_parts = bool(sample.sheet.parts())
         else:
             found.remarks.append("holds no fix")
         found.note(sample.sheet, self.layout)
@@ -129,7 +131,7 @@ class Source:
         if self.estimated_fixes >= _LARGE_FIXES:
             self.settle()
         whole = self.whole()
-        parts = whole.open().parts() if self.layout else []
+        parts = whole.open().parts() if self._has_parts else []
         each = self.estimated_fixes // max(1, len(parts))
         return [replace(whole, item=part, estimated_fixes=each) for part in parts] or [whole]
 
