@@ -60,7 +60,12 @@ def parse_times(cells: pl.Series, order: DateOrder | None, zone: str) -> Stamps:
 
 def may_be_ambiguous(cells: pl.Series) -> bool:
     """Whether any cell begins with what may be a day or a month."""
-    return cells.dtype == pl.String and cells.str.contains(r"^\s*\d\d?[-/ ]").any()
+    if cells.dtype != pl.String:
+        return False
+    low, high = str(cells.min())[:3], str(cells.max())[:3]
+    if low == high and re.fullmatch(r"\d{3}", low):  # Then all do, which spares the search.
+        return False
+    return cells.str.contains(r"^\s*\d\d?[-/ ]").any()
 
 
 def find_date_order(cells: pl.Series) -> DateOrder | None:
@@ -189,7 +194,7 @@ def _read_fixed_width(
         pattern, width = f"{pattern}.%{fraction.end() - 1}f", width + fraction.end()
     bare = even and len(example) == width
     head = text if bare else text.str.head(width)
-    ms = head.str.to_datetime(pattern, time_unit="ms", strict=False, cache=False).dt.epoch("ms")
+    ms = head.str.to_datetime(pattern, time_unit="ms", strict=False, cache=False).cast(pl.Int64)
     if (ms < 0).any():  # A year of two digits.
         ms = ms.set(ms < 0, None)
     if bare:

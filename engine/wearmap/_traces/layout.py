@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
 from wearmap._schema.headings import in_brackets, normalised
@@ -150,7 +151,7 @@ class Quality:
         if not self.columns:
             return {}
         cells = {role: rows[column] for role, column in self.columns.items()}
-        never = pl.repeat(False, rows.height, eager=True)
+        never = pl.Series(np.zeros(rows.height, bool))
         poor = no_fix = network = off = accurate = never
         if "hdop" in cells:
             poor = _HDOP_M * _stated(cells["hdop"], _UNKNOWN_HDOP, decimal_comma) > self.max_error_m
@@ -168,7 +169,7 @@ class Quality:
             off = says(cells["ignition"], OFF.split())
         tests = {
             "no_fix": no_fix & ~accurate,
-            "poor_accuracy": poor.fill_null(False),
+            "poor_accuracy": poor.fill_null(False) if poor.has_nulls() else poor,
             "network_fix": network & ~accurate,
             "ignition_off": off,
         }
@@ -303,6 +304,9 @@ def word_of(cell: str) -> str:
 
 def _stated(cells: pl.Series, unknown: list[float], decimal_comma: bool) -> pl.Series:
     """The errors, with null for blanks, for 0 and -1, and for the other codes for none."""
-    value = pl.lit(parse_numbers(cells, decimal_comma))
+    numbers = parse_numbers(cells, decimal_comma)
+    if np.all(((plain := numbers.to_numpy()) > 0) & (plain < min(unknown) - 1)):
+        return numbers
+    value = pl.lit(numbers)
     known = value.is_finite() & (value > 0) & ~value.round(2).is_in(unknown)
     return pl.select(pl.when(known).then(value)).to_series()

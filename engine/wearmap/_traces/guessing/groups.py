@@ -122,7 +122,7 @@ class FileGroup:
         if layout.quality.columns:
             layout = _with_believed_quality(sample, layout, warn)
         if layout.speed or not self._checked:
-            steps = _steps(sheet, rows, layout, pl.repeat(0, rows.height, eager=True))
+            steps = _steps(sheet, rows, layout)
             _require_driving(sheet, steps, layout)
             self._checked = True
             if layout.speed:
@@ -198,7 +198,7 @@ class FileGroup:
             weak = scale is None or scale.spans < _ENOUGH_SPANS or not scale.dense
             if weak and sheet.estimate_rows() > 2 * sample.rows.height:
                 rows = _some_vehicles(sheet, layout)
-                steps = _steps(sheet, rows, layout, pl.repeat(0, rows.height, eager=True))
+                steps = _steps(sheet, rows, layout)
                 scale = measure_scale(steps, _speeds(rows, layout)) or scale
             self._pool_scale, self._pool_measured = scale, True
         return self._pool_scale
@@ -215,7 +215,7 @@ def _with_believed_quality(
     if sheet.estimate_rows() > 2 * rows.height:
         evidence.append(_some_vehicles(sheet, layout))
     for rows in evidence:
-        steps = _steps(sheet, rows, layout, pl.repeat(0, rows.height, eager=True))
+        steps = _steps(sheet, rows, layout)
         quality = believed(layout.quality, rows, steps, layout.decimal_comma, warn)
         layout = replace(layout, quality=quality)
     return layout
@@ -233,10 +233,13 @@ def _speeds(rows: pl.DataFrame, layout: Layout) -> np.ndarray:
     return parse_numbers(rows[layout.speed or ""], layout.decimal_comma).to_numpy()
 
 
-def _steps(sheet: Sheet, rows: pl.DataFrame, layout: Layout, files: pl.Series) -> Steps:
+def _steps(
+    sheet: Sheet, rows: pl.DataFrame, layout: Layout, files: pl.Series | None = None
+) -> Steps:
     x, y = layout.position.read(rows, layout.decimal_comma)
     lon, lat = to_wgs84(np.where((x == 0) & (y == 0), np.nan, x), y, layout.crs)
     time_s = (layout.read_times(sheet, rows).ms / 1000).to_numpy()
+    files = pl.Series(np.zeros(rows.height, np.int64)) if files is None else files
     vehicles = as_text(rows[layout.vehicle] if layout.vehicle else files)
     if layout.trip:
         vehicles += "\n" + as_text(rows[layout.trip]).fill_null("")
