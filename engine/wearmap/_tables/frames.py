@@ -11,7 +11,17 @@ import polars as pl
 from wearmap._base.errors import WearmapError
 from wearmap._tables.files import File, check_unpacking
 from wearmap._tables.names import distinct
-from wearmap._tables.sheet import CHUNK_ROWS, LINE, SAMPLE_ROWS, SAMPLE_WINDOWS, Sheet, numbered
+from wearmap._tables.sheet import (
+    CHUNK_ROWS,
+    LINE,
+    SAMPLE_ROWS,
+    SAMPLE_WINDOWS,
+    Sheet,
+    numbered,
+    spans_of,
+)
+
+_SMALL_BYTES = 500_000
 
 
 def is_frame(value: object) -> bool:
@@ -21,7 +31,10 @@ def is_frame(value: object) -> bool:
 
 def flatten(rows: pl.LazyFrame) -> pl.LazyFrame:
     """Spread nested records into columns such as ``position.lat``, and make categories text."""
-    kinds = rows.collect_schema().dtypes()
+    schema = rows.collect_schema()
+    kinds = schema.dtypes()
+    if all(map(_is_plain, kinds)) and distinct(schema) == schema.names():
+        return rows
     rows = rows.with_columns(
         pl.nth(k).ext.storage() for k, kind in enumerate(kinds) if kind.is_extension()
     )
@@ -31,6 +44,10 @@ def flatten(rows: pl.LazyFrame) -> pl.LazyFrame:
     coded = pl.selectors.categorical() | pl.selectors.enum() | pl.selectors.by_dtype(pl.Null)
     renamed = dict(zip(names, distinct(names), strict=True))
     return rows.rename(renamed).with_columns(coded.cast(pl.String))
+
+
+def _is_plain(kind: pl.DataType) -> bool:
+    return kind.is_numeric() or kind.is_temporal() or kind == pl.String
 
 
 class FrameSheet(Sheet):
@@ -46,7 +63,11 @@ class FrameSheet(Sheet):
     def chunks(
         self, columns: Sequence[str], numbers: Collection[str] = ()
     ) -> Iterator[pl.DataFrame]:
-        return self.rows[[LINE, *columns]].iter_slices(CHUNK_ROWS)
+        first, end = self.span or (0, self.rows.height)
+        return self.rows[first:end, [LINE, *columns]].iter_slices(CHUNK_ROWS)
+
+    def parts(self) -> Sequence[Sheet]:
+        return [self._part(span) for span in spans_of(self.rows.height, CHUNK_ROWS)]
 
     def sample(self) -> pl.DataFrame:
         return pl.concat(self.rows.slice(*window) for window in _windows(self.rows.height))
@@ -94,7 +115,12 @@ class ColumnarSheet(Sheet):
         self._file = file
         with self._scan() as rows:
             self.columns = rows.collect_schema().names()
-            self._height: int = rows.select(pl.len()).collect().item()
+            # Asking for a small file's height would take as long as reading it.
+            start = rows.head(SAMPLE_ROWS).collect() if file.stored_bytes < _SMALL_BYTES else None
+            self._all = start if start is not None and start.height < SAMPLE_ROWS else None
+            self._height: int = (
+                rows.select(pl.len()).collect().item() if self._all is None else self._all.height
+            )
         check_unpacking(self.name, self._height, file.stored_bytes)
 
     def estimate_rows(self) -> int:
@@ -105,10 +131,17 @@ class ColumnarSheet(Sheet):
     ) -> Iterator[pl.DataFrame]:
         with self._scan() as rows:
             wanted = rows.select(pl.nth([self.columns.index(name) for name in columns]))
-            for start in range(0, self._height, CHUNK_ROWS):
+            for start in range(*self.span or (0, self._height), CHUNK_ROWS):
                 yield numbered(wanted.slice(start, CHUNK_ROWS).collect(), start + 1)
 
+    def parts(self) -> Sequence[Sheet]:
+        spans = [] if self._file.is_packed else spans_of(self._height, CHUNK_ROWS)
+        return [self._part(span) for span in spans]
+
     def sample(self) -> pl.DataFrame:
+        if self._all is not None:
+            self.is_sampled_whole = True
+            return numbered(self._all, 1)
         with self._scan() as rows:
             if self._height <= CHUNK_ROWS // 4:  # One read is quicker than several.
                 rows = rows.collect().lazy()
@@ -124,7 +157,8 @@ class ColumnarSheet(Sheet):
                 else:
                     rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
                     self._read_crs(pl.read_parquet_metadata(path))
-                yield flatten(rows.with_columns(**self._partition_keys(rows)))
+                keys = self._partition_keys(rows)
+                yield flatten(rows.with_columns(**keys) if keys else rows)
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
                 cause = f"is damaged or cut short ({str(error).splitlines()[0]})"
                 raise WearmapError(self.name, cause, "Copy or write it again.") from error

@@ -12,10 +12,11 @@ from wearmap._tables.files import Lines
 from wearmap._tables.header import HEAD_ROWS, Header, find_header, is_value
 from wearmap._tables.limits import MAX_COLUMNS
 from wearmap._tables.records import MAX_RECORD_LINES, RecordSplitter, records, split
-from wearmap._tables.sheet import FAULT, LINE, SAMPLE_WINDOWS, Sheet
+from wearmap._tables.sheet import FAULT, LINE, SAMPLE_WINDOWS, NotSeparableError, Sheet, spans_of
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _BLOCK_BYTES = 1 << 23
+_PART_BYTES = 4 * _BLOCK_BYTES
 _WINDOW_BYTES = 1 << 17
 _SAMPLE_BYTES = SAMPLE_WINDOWS * _WINDOW_BYTES
 #: Bounds the memory of a chunk, whose cells take 16 bytes each even when they are empty.
@@ -59,11 +60,21 @@ class TextSheet(Sheet):
     ) -> Iterator[pl.DataFrame]:
         return self._chunks(_BLOCK_BYTES, columns, numbers)
 
+    def parts(self) -> Sequence[Sheet]:
+        if not self._lines.can_start_anywhere:
+            return []
+        # The last is not left short, since a last line is judged by those before it.
+        spans = spans_of(self._lines.file.stored_bytes, _PART_BYTES, least=_PART_BYTES // 4)
+        return [self._part(span) for span in spans]
+
     def sample(self) -> pl.DataFrame:
         file = self._lines.file
         size = file.stored_bytes
         if size <= _SAMPLE_BYTES or file.is_packed or self._lines.decoder.wide:
-            return next(self._chunks(_SAMPLE_BYTES, self.columns, ()), self.empty())
+            if (rows := next(self._chunks(_SAMPLE_BYTES, self.columns, ()), None)) is None:
+                return self.empty()
+            self.is_sampled_whole = self._is_all_and_regular(rows)
+            return rows
         parts = [next(self._chunks(_WINDOW_BYTES, self.columns, ()), self.empty())]
         for k in range(1, SAMPLE_WINDOWS):
             offset = (size - _WINDOW_BYTES) * k // (SAMPLE_WINDOWS - 1)
@@ -73,6 +84,18 @@ class TextSheet(Sheet):
                 unknown_line = pl.lit(None, pl.Int64).alias(LINE)
                 parts.append(self._without_headers(rows).with_columns(unknown_line))
         return pl.concat(parts, how="diagonal")
+
+    def _is_all_and_regular(self, rows: pl.DataFrame) -> bool:
+        """Whether rows are all the file's, with none that is judged by the columns asked for."""
+        file = self._lines.file
+        if not self._lines.can_start_anywhere:
+            return False
+        content = file.head(file.stored_bytes)
+        return (
+            content.endswith(b"\n")
+            and content.count(b"\n") == self._skipped + rows.height
+            and not rows[self.columns[-1]].has_nulls()
+        )
 
     def _head(self) -> str:
         head = b""
@@ -87,10 +110,13 @@ class TextSheet(Sheet):
     ) -> Iterator[pl.DataFrame]:
         if not columns:
             return
-        line = 1
-        before = b""
+        line, before, encoding = 1, b"", self._lines.decoder.encoding
+        skipped = 0 if self.span and self.span[0] else self._skipped
         for block in self._whole_records(size, len(columns)):
-            while line <= self._skipped and block:
+            # The lines after the first sign of a code page are read in that one.
+            if self.span and self._lines.decoder.encoding != encoding:
+                raise NotSeparableError
+            while line <= skipped and block:
                 block, line = block.partition(b"\n")[2], line + 1
             if not block:
                 continue
@@ -105,12 +131,16 @@ class TextSheet(Sheet):
             self._note_encoding()
             if rows.height:
                 yield rows
+        if self.span:
+            if line <= skipped:
+                raise NotSeparableError
+            self.own_lines = line - 1
 
     def _whole_records(self, size: int, width: int) -> Iterator[bytes]:
         """Blocks of lines that do not end inside a quoted cell, nor hold too many cells."""
         size = min(size, int(self._line_bytes * _MAX_CHUNK_CELLS / (width + 8)) + 1)
         held = b""
-        for block in self._lines.blocks(size):
+        for block in self._lines.blocks(size, self.span):
             if not block.endswith(b"\n"):  # The last line, which belongs with those before it.
                 held += block
                 continue
@@ -119,6 +149,9 @@ class TextSheet(Sheet):
                 yield held[:end]
                 block = held[end:] + block
             held = block
+        is_followed = self.span and self.span[1] < self._lines.file.stored_bytes
+        if is_followed and not (held.endswith(b"\n") and _end_of_last_record(held) == len(held)):
+            raise NotSeparableError
         yield held
 
     def _without_headers(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -127,7 +160,7 @@ class TextSheet(Sheet):
         if not self.named or any(column.dtype != pl.String for column in columns):
             return rows
         named = [column for column in columns if not column.name.isdecimal()][:4]
-        again = [column.eq_missing(column.name) for column in named]
+        again = [column == column.name for column in named]
         if len(named) < 2 or not any(found.any() for found in again):
             return rows
         return rows.filter(pl.sum_horizontal(*again) < 2)
