@@ -1,10 +1,22 @@
-"""Numba's compiler, less the work that a machine's first run would wait for in vain."""
+"""Numba's compiler and cache, less the work that a run would wait for in vain."""
 
 import gc
 from typing import Any
 
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.runtime.nrt import rtsys
+
+
+class QuickCache(FunctionCache):
+    """Loads machine code without first importing all that compiling needs, SciPy among it."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """The compiled function, or None."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 class WithoutCollecting(Compiler):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
@@ -15,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from wearmap_kernels.compiler import InlineOnly, WithoutCollecting
+from wearmap_kernels.compiler import InlineOnly, QuickCache, WithoutCollecting
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -60,11 +61,10 @@ def _compile(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     # checksum of all imported code.
     imported = "".join(map(_code, sorted(imported_modules(function.__module__))))
     function.__qualname__ += f"_{crc32(imported.encode()):08x}"
-    njit = partial(_njit, nogil=True, pipeline_class=WithoutCollecting, **options)
-    try:
-        return njit(cache=True)(function)
-    except RuntimeError:  # No writable cache folder: compile in each process instead.
-        return njit()(function)
+    compiled = _njit(nogil=True, pipeline_class=WithoutCollecting, **options)(function)
+    with suppress(RuntimeError):  # No writable cache folder: compile in each process instead.
+        compiled._cache = QuickCache(function)
+    return compiled
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

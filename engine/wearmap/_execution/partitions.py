@@ -19,7 +19,7 @@ from wearmap_kernels.trips import spill as kernels
 SMALLEST_PARTITION = 100_000
 LARGEST_PARTITION = 8_000_000
 #: Fixes plus seconds in a batch: enough to hide Python's share, few enough to stay in cache.
-BATCH_SIZE = 300_000
+BATCH_SIZE = 900_000
 _MOST_SECONDS_A_FIX = 120  # Fixes further apart than this are mostly parted by gaps, not driving.
 
 

@@ -338,8 +338,10 @@ def _is_astray(points: Records, before: int, i: int, after: int, limit_m: float)
     """Whether point i lies further than a limit from the segment between two others."""
     here, a, b = points[i], points[before], points[after]
     dx, dy, x, y = b.x_m - a.x_m, b.y_m - a.y_m, here.x_m - a.x_m, here.y_m - a.y_m
-    along = min(max((x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), 1.0)
-    return (x - along * dx) ** 2 + (y - along * dy) ** 2 >= limit_m**2
+    # The distances beside the segment and beyond its ends, both times its length.
+    span, along = dx * dx + dy * dy, x * dx + y * dy
+    beside, beyond = x * dy - y * dx, max(-along, along - span, 0.0)
+    return beside**2 + beyond**2 >= limit_m**2 * span and x * x + y * y >= limit_m**2
 
 
 @inner

@@ -7,7 +7,6 @@ frequency distribution. So they follow the class, the grade and the settings as 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from wearmap._activity.motion.calibration import Distribution
 from wearmap._activity.motion.smoothing import standing_motion
@@ -30,6 +29,8 @@ def state_rates(
     measure: Callable[[Motion, Modes], Floats],
 ) -> Floats:
     """As [grade, mean speed, state, measure]. `measure` adds up each trip of a motion."""
+    from scipy.sparse import csr_array
+
     cells = len(distribution.speed_m_s)
     run_ups = standing_motion(np.zeros(cells), np.full(cells, _RUN_UP_S + 1), fixes=0)
     run_ups.speed_m_s[:] = np.repeat(distribution.speed_m_s, _RUN_UP_S + 1)
