@@ -3,7 +3,6 @@
 import os
 import shutil
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,9 @@ from wearmap._network.locate import LinkIndex
 from wearmap._network.ragged import rows_of, take_rows
 from wearmap._settings.network import NetworkSettings
 from wearmap_kernels.jit import Bools, Floats, Ints
+
+# Sizes that decide speed and memory, and no result.
+_LINKS_A_BOX, _PAIRS_AT_ONCE = 32, 100_000
 
 
 class Network:
@@ -58,23 +60,40 @@ class Network:
 
     def distance_to_road_m(self, lon: Floats, lat: Floats) -> Floats:
         """How far each of a sample of points lies from the nearest road."""
-        return self._index.nearest(lon, lat)[1]
+        return _nearest_links(self.graph, self.plane, lon, lat)[1]
 
     def dem_covers(self, lon: Floats, lat: Floats) -> Bools:
         """Whether the road nearest to each of a sample of points has heights from a DEM."""
-        has_heights = np.load(self.cache_folder / "link_has_heights.npy")[self._one_direction]
-        return has_heights[self._index.nearest(lon, lat)[0]]
+        has_heights = np.load(self.cache_folder / "link_has_heights.npy")
+        return has_heights[_nearest_links(self.graph, self.plane, lon, lat)[0]]
 
-    @cached_property
-    def _one_direction(self) -> Ints:
-        """One link of each edge, which halves the index."""
-        return np.flatnonzero(self.graph.link_reverse < np.arange(len(self.graph.link_reverse)))
 
-    @cached_property
-    def _index(self) -> LinkIndex:
-        start, vertex = take_rows(self.graph.vertex_start, self._one_direction)
-        x_m, y_m = self.graph.vertex_x_m[vertex], self.graph.vertex_y_m[vertex]
-        return LinkIndex(shapely.linestrings(x_m, y_m, indices=rows_of(start)), self.plane)
+def _nearest_links(
+    graph: RoadGraph, plane: LocalPlane, lon: Floats, lat: Floats
+) -> tuple[Ints, Floats]:
+    """For each of a sample of positions, the nearest link and the distance to it.
+
+    Shapely's lines are large, so only links that may be the nearest become one. Links with
+    neighbouring numbers lie close together, and are ruled out by the box around them.
+    """
+    first, vertices_m = graph.vertex_start[:-1:_LINKS_A_BOX], (graph.vertex_x_m, graph.vertex_y_m)
+    low_m = np.array([np.minimum.reduceat(axis_m, first) for axis_m in vertices_m])[:, None]
+    high_m = np.array([np.maximum.reduceat(axis_m, first) for axis_m in vertices_m])[:, None]
+    places_m, wanted = np.array(plane.forward(lon, lat))[..., None], np.zeros(len(first), np.bool_)
+    for at_m in np.array_split(places_m, len(lon) * len(first) // _PAIRS_AT_ONCE + 1, axis=1):
+        to_low_m, to_high_m = low_m - at_m, at_m - high_m
+        nearest_m2 = np.square(np.maximum(to_low_m, to_high_m).clip(min=0)).sum(axis=0)
+        furthest_m2 = np.square(np.minimum(to_low_m, to_high_m)).sum(axis=0)
+        wanted |= (nearest_m2 <= furthest_m2.min(axis=1, keepdims=True)).any(axis=0)
+
+    link = np.arange(len(graph.link_reverse))
+    link = link[
+        wanted[link // _LINKS_A_BOX] & (graph.link_reverse < link)
+    ]  # One direction of each.
+    start, vertex = take_rows(graph.vertex_start, link)
+    lines = shapely.linestrings(*(axis_m[vertex] for axis_m in vertices_m), indices=rows_of(start))
+    nearest, distance_m = LinkIndex(lines, plane).nearest(lon, lat)
+    return link[nearest], distance_m
 
 
 def load_network(
