@@ -13,8 +13,8 @@ from wearmap._activity.matching.coefficients import FILE, FIRST_HMM, Coefficient
 
 Fit = dict[str, Any]
 
-#: Where the search starts. The clean values are rounded from earlier searches on the same halves.
-#: The factors are chosen: a radius that holds nearly every fix, a spacing that noise seldom spans.
+#: Where the search starts. The values for clean fixes and for jitter are rounded from earlier
+#: searches on the same halves. Those for noise are chosen: a radius that holds nearly every fix.
 START: Fit = {
     "clean": FIRST_HMM._asdict(),
     "per_noise": {
@@ -25,11 +25,11 @@ START: Fit = {
         "drift_m": 0.5,
     },
     "per_jitter": {
-        "spacing_m": 3.0,
+        "spacing_m": 4.2,
         "in_line_m": 1.0,
-        "stride_m": 8.0,
-        "detour_m": 1.0,
-        "drift_m": 1.5,
+        "stride_m": 15.0,
+        "detour_m": 0.71,
+        "drift_m": 4.1,
     },
 }
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from wearmap_kernels.jit import Floats, hot
+from wearmap_kernels.jit import Floats, hot, inner
 
 #: Where points that cannot be seen from the plane are put: far from any road.
 FAR_M = 1e8
 
 
-@hot
+@inner
 def _small_sin_cos(angle: float) -> tuple[float, float]:
     """Sine and cosine by a series that is exact to rounding within 0.1 rad."""
     q = angle * angle
@@ -18,7 +18,7 @@ def _small_sin_cos(angle: float) -> tuple[float, float]:
     return sine, 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320))))
 
 
-@hot
+@inner
 def _project(
     east: tuple[float, float], north: tuple[float, float], origin: tuple[float, ...]
 ) -> tuple[float, float]:

@@ -1,299 +1,172 @@
-"""The observations and hidden states of the matcher: fixes, and their places on nearby roads."""
+"""The hidden states of the matcher: the places on nearby roads where an observed fix may be."""
 
-from math import sqrt
-from typing import NamedTuple
+from math import inf, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import float64, int64
 
-from wearmap_kernels.jit import Floats, Ints, hot, inner, prefetch
-from wearmap_kernels.matching.grid import (
-    ALLOWANCE,
-    AWAY,
-    LENGTH,
-    SEGMENT,
-    SEGMENT_WIDTH,
-    START,
-    UNIT_X,
-    UNIT_Y,
-    X,
-    Y,
+from wearmap_kernels.jit import Record, Records, inner, prefetch
+from wearmap_kernels.lanes import LANES, Lanes, bits, lane, single, where
+from wearmap_kernels.matching.grid import CELL_M, REACH_M, Grid, cell_at, foot
+from wearmap_kernels.matching.indices import (
+    Indices,
+    choose,
+    gather,
+    greatest,
+    indices,
+    lane_numbers,
+    least,
+    load_indices,
+    lowest_bit,
+    prefetch_each,
 )
-from wearmap_kernels.matching.routing import REVERSE, IndexedRoads
+from wearmap_kernels.matching.lattice import MAX_ROADS
+from wearmap_kernels.matching.model import Hmm
 
-REACH_M = 50.0  # Chosen: a cell of the grid lists every road this close to any point in it.
-MAX_ROADS = 8  # Chosen: the nearest so many are a fix's candidates.
-#: The most states that a fix can have: both directions of each road, and off the roads.
-MAX_STATES = 2 * MAX_ROADS + 1
-
-#: Chosen: real errors have long tails, so beyond this many σ the Gaussian cost goes on linearly.
-_HUBER_SIGMAS = 2.0
-
-# Columns of Lattice.states: the link, or -1 off the roads; the back pointer; the back pointer of a
-# path that costs nearly as little, or -1; and how the state was reached.
-LINK, BACK, RUNNER_UP, HOW = range(4)
-# Columns of Lattice.columns: metres along the link; the cost of the best path to here; the vector
-# from the road to the fix; the link's direction times the course; and the emission cost.
-OFFSET, COST, RESIDUAL_X, RESIDUAL_Y, ALIGNMENT, EMISSION = range(6)
-# Columns of Lattice.near.
-_NEAR_SEGMENT, _NEAR_ALONG, _NEAR_AWAY, _NEAR_LINK = range(4)
+#: A cell lists every road in a square around it, so cells this far apart leave none out.
+_STRIDE_M = CELL_M * int(1 + sqrt(2.0) * REACH_M / CELL_M)
+#: Roads that meet are equally far from a fix beyond their node. Within this, the first one listed
+#: stays, so that no processor's rounding decides.
+_TIE_M = 1e-3
+_ALL = (1 << MAX_ROADS) - 1
+_AHEAD = 2  # Memory is asked for so many rows before it is read.
 
 
-class Hmm(NamedTuple):
-    """The coefficients of the equations in `viterbi`. A cost is a negative log-likelihood.
+class _Points(NamedTuple):
+    """Points of roads near a fix, one in each lane."""
 
-    Each trip has its own, as a record with these fields, since the lengths grow with its noise.
-    """
-
-    # Which fixes are observations, and which roads are their states.
-    radius_m: float  # no road further than this from a fix is a candidate,
-    margin_m: float  # nor one this much further than the nearest
-    spacing_m: float  # a fix closer than this to those just before adds nothing but noise,
-    in_line_m: float  # nor does one this close to the line between its neighbours,
-    stride_m: float  # if those are no further apart than this
-    swerve_m_s2: float  # a fix that would take a harder swerve to reach is an outlier
-    # Emission costs.
-    sigma_m: float  # σ, of a fix from its road
-    heading_cost: float  # of a link at right angles to the course
-    speeding_from: float  # from this multiple of a road's speed, driving grows unlikely,
-    speeding_cost: float  # by this for each further multiple
-    slow_road_cost: float  # most driving is on the faster of two parallel roads
-    stop_cost: float  # of halting far from a link's end, where nothing calls for it
-    off_road_cost: float
-    # Transition costs.
-    detour_m: float  # β, the scale of route length less straight distance, is this,
-    detour_per_m: float  # plus this times the straight distance,
-    detour_m_s: float  # plus this times the fix interval
-    drift_m: float  # scale of the change in a fix's residual from the last one's
-    drift_memory_s: float  # τ: after this long, half of the residual is new
-    turn_round_cost: float
-    leave_cost: float  # of leaving the roads, and again of coming back
-    max_speed_m_s: float  # no faster route is tried
-    # The search.
-    beam: float  # states that cost this much more than the best are pruned
-    tie_cost: float  # a path on another level that is this close makes a fix ambiguous
-
-
-class Lattice(NamedTuple):
-    """The trellis of one trip: a column of states for each observation."""
-
-    kept: Ints  # int64 [fixes]: the fixes that the model sees
-    cells: Ints  # int64 [fixes]: their cells in the grid
-    states: Ints  # int32 [fixes * MAX_STATES, 4]
-    offset_m: Floats  # float32 [fixes * MAX_STATES]
-    columns: Floats  # float64 [2, MAX_STATES, 6]: the last fix's states and this one's
-    column_links: Ints  # int32 [MAX_STATES, 4]
-    near: Floats  # float64 [MAX_ROADS, 4]: the points of roads nearest to one fix
+    away_m: Lanes
+    segment: Indices
+    link: Indices
+    offset_m: Lanes
 
 
 @inner
-def _is_outlier(hmm: Hmm, x: Floats, y: Floats, time_s: Floats, fix: int) -> bool:
-    """Whether going through a fix is a longer way than noise and driving can explain."""
-    ax, ay, bx, by = (
-        x[fix] - x[fix - 1],
-        y[fix] - y[fix - 1],
-        x[fix + 1] - x[fix],
-        y[fix + 1] - y[fix],
-    )
-    if ax * bx + ay * by >= 0:
-        return False
-    detour_m = sqrt(ax**2 + ay**2) + sqrt(bx**2 + by**2) - sqrt((ax + bx) ** 2 + (ay + by) ** 2)
-    seconds_squared = (time_s[fix] - time_s[fix - 1]) * (time_s[fix + 1] - time_s[fix])
-    return detour_m > hmm.spacing_m + hmm.swerve_m_s2 * seconds_squared
+def _same_road(points: _Points, others: _Points, n: int) -> int:
+    """As bits, the points that are one candidate with the other in lane `n`.
+
+    Two points of a link are, unless the road bends away between them.
+    """
+    apart_m = abs(points.offset_m - lane(others.offset_m, n))
+    straight = apart_m <= points.away_m + lane(others.away_m, n) + 1.0
+    return bits((points.link == lane(others.link, n)) & straight)
 
 
 @inner
-def thin(hmm: Hmm, x: Floats, y: Floats, time_s: Floats, first: int, end: int, kept: Ints) -> int:
-    """Choose the fixes that say something new: no standstill, outlier or short straight.
+def _merge(near: _Points, used: int, new: _Points, within: int) -> tuple[_Points, int]:
+    """Take in each point that is nearer than one on the same road, or else than the furthest.
 
-    A trip's last fix needs only half the spacing, so that the route reaches the trip's end.
+    `used` and `within` are the lanes of `near` and of `new` that count, as bits.
     """
-    count, near, centre_x, centre_y = 0, 0, 0.0, 0.0
-    for fix in range(first, end):
-        if count:
-            dx, dy = x[fix] - centre_x, y[fix] - centre_y
-            if dx * dx + dy * dy < (hmm.spacing_m * (0.5 if fix == end - 1 else 1.0)) ** 2:
-                near += 1
-                centre_x, centre_y = centre_x + dx / near, centre_y + dy / near
-                continue
-            if fix < end - 1 and _is_outlier(hmm, x, y, time_s, fix):
-                continue
-        if count > 1:
-            last, anchor = kept[count - 1], kept[count - 2]
-            ax, ay, bx, by = (
-                x[last] - x[anchor],
-                y[last] - y[anchor],
-                x[fix] - x[last],
-                y[fix] - y[last],
+    if not used:  # No point need change its lane, so none waits for the one before.
+        while within:
+            n, within = lowest_bit(within), within & (within - 1)
+            rivals = _same_road(new, new, n) & used
+            rival = rivals & -rivals
+            beaten = rival & bits(lane(new.away_m, n) + _TIE_M < new.away_m)
+            used ^= beaten | (beaten == rival) << n  # It stays if its rival, if any, goes.
+        return new, used
+    while within:
+        n, within = lowest_bit(within), within & (within - 1)
+        spare = bits(near.away_m >= greatest(near.away_m) - _TIE_M) if used == _ALL else ~used
+        rival = lowest_bit(_same_road(near, new, n) & used or spare)
+        if not used >> rival & 1 or lane(new.away_m, n) + _TIE_M < lane(near.away_m, rival):
+            taken, used = lane_numbers() == rival, used | 1 << rival
+            near = _Points(
+                where(taken, lane(new.away_m, n), near.away_m),
+                choose(taken, lane(new.segment, n), near.segment),
+                choose(taken, lane(new.link, n), near.link),
+                where(taken, lane(new.offset_m, n), near.offset_m),
             )
-            chord = (ax + bx) ** 2 + (ay + by) ** 2
-            straight = (ax * by - ay * bx) ** 2 < hmm.in_line_m**2 * chord
-            count -= straight and chord < hmm.stride_m**2 and ax * bx + ay * by > 0
-        kept[count] = fix
-        count, near, centre_x, centre_y = count + 1, 1, x[fix], y[fix]
-    return count
+    return near, used
 
 
 @inner
-def cell_at(roads: IndexedRoads, x: float, y: float) -> int:
-    """The grid's cell at a position, or -1 far from any road."""
-    bits = roads.tile_bits
-    across, up = x / roads.cell_m, y / roads.cell_m
-    if not (0 <= across < roads.tiles.shape[1] << bits and 0 <= up < roads.tiles.shape[0] << bits):
-        return -1
-    column, row, mask = int(across), int(up), (1 << bits) - 1
-    tile = roads.tiles[row >> bits, column >> bits]
-    return (((tile << bits) + (row & mask)) << bits) + (column & mask) if tile >= 0 else -1
-
-
-@inner
-def locate(roads: IndexedRoads, x: Floats, y: Floats, kept: Ints, count: int, cells: Ints) -> None:
-    """Find the cell of each kept fix, and prefetch what `open_column` will read there.
-
-    Each pass follows one more reference for all fixes at once, so that their waits overlap.
-    """
-    for step in range(count):
-        cells[step] = cell_at(roads, x[kept[step]], y[kept[step]])
-        prefetch(roads.cell_start, cells[step])
-    for step in range(count):
-        prefetch(roads.cell_entries, 2 * roads.cell_start[max(cells[step], 0)])
-    for step in range(count):
-        cell = max(cells[step], 0)
-        first = roads.cell_start[cell]
-        for entry in range(first, min(roads.cell_start[cell + 1], first + 4)):
-            prefetch(roads.segments, SEGMENT_WIDTH * roads.cell_entries[entry, SEGMENT])
-
-
-@inner
-def _add_near(
-    roads: IndexedRoads,
-    hmm: Hmm,
-    cell: int,
-    x: float,
-    y: float,
-    off_centre_m: float,
-    near: Floats,
-    count: int,
-    limit_m: float,
-) -> tuple[int, float]:
-    """Add a cell's roads to the `count` in `near`. Returns the new count and limit of distance."""
-    if cell < 0:
-        return count, limit_m
-    segments = roads.segments
-    for entry in range(roads.cell_start[cell], roads.cell_start[cell + 1]):
-        if roads.cell_entries[entry, AWAY] - off_centre_m > limit_m:
-            break
-        segment = roads.cell_entries[entry, SEGMENT]
-        dx, dy = x - segments[segment, X], y - segments[segment, Y]
-        ux, uy = segments[segment, UNIT_X], segments[segment, UNIT_Y]
-        along = min(max(dx * ux + dy * uy, 0.0), segments[segment, LENGTH])
-        squared = (dx - along * ux) ** 2 + (dy - along * uy) ** 2
-        if squared > limit_m * limit_m:
-            continue
-        away_m = sqrt(squared)
-        limit_m = min(limit_m, away_m + hmm.margin_m)
-        link = roads.segment_link[segment]
-        slot, worst = count, 0
-        for other in range(count):
-            if near[other, _NEAR_LINK] == link:
-                apart_m = segments[int(near[other, _NEAR_SEGMENT]), START]
-                apart_m += near[other, _NEAR_ALONG]
-                # Two points of a link are one candidate unless the road bends away between them.
-                apart_m = abs(apart_m - segments[segment, START] - along)
-                if apart_m <= near[other, _NEAR_AWAY] + away_m + 1.0:
-                    slot = other
-                    break
-            if near[other, _NEAR_AWAY] > near[worst, _NEAR_AWAY]:
-                worst = other
-        if slot == MAX_ROADS:
-            slot = worst
-        if slot == count:
-            count += 1
-        elif near[slot, _NEAR_AWAY] <= away_m:
-            continue
-        near[slot, _NEAR_SEGMENT], near[slot, _NEAR_ALONG] = segment, along
-        near[slot, _NEAR_AWAY], near[slot, _NEAR_LINK] = away_m, link
-    return count, limit_m
-
-
-@inner
-def _to_centre_m(roads: IndexedRoads, place_m: float) -> float:
+def _to_centre_m(place_m: float) -> float:
     """The way from a position to the centre of its cell, on one axis."""
-    cells = place_m / roads.cell_m
-    return roads.cell_m * (np.floor(cells) + 0.5 - cells)
-
-
-@hot  # Not inlined: only noisy days come here.
-def _add_far(
-    roads: IndexedRoads, hmm: Hmm, x: float, y: float, near: Floats, count: int, limit_m: float
-) -> tuple[int, float]:
-    """Go on from the fix's own cell to those around, for roads beyond the grid's reach."""
-    # A cell lists every road in a square around it, so cells that far apart leave none out.
-    stride_m = roads.cell_m * int(1 + sqrt(2.0) * REACH_M / roads.cell_m)
-    rings = int((limit_m + 0.5 * (roads.cell_m + stride_m)) / stride_m)
-    east_m, north_m = _to_centre_m(roads, x), _to_centre_m(roads, y)
-    for row in range(-rings, rings + 1):
-        for column in range(-rings, rings + 1):
-            dx, dy = east_m + column * stride_m, north_m + row * stride_m
-            gap_x, gap_y = max(abs(dx) - 0.5 * stride_m, 0), max(abs(dy) - 0.5 * stride_m, 0)
-            if (row or column) and gap_x**2 + gap_y**2 <= limit_m**2:
-                cell, away_m = cell_at(roads, x + dx, y + dy), sqrt(dx**2 + dy**2)
-                count, limit_m = _add_near(roads, hmm, cell, x, y, away_m, near, count, limit_m)
-    return count, limit_m
+    return CELL_M * (np.floor(place_m / CELL_M) + 0.5) - place_m
 
 
 @inner
-def _find_near(roads: IndexedRoads, hmm: Hmm, cell: int, x: float, y: float, near: Floats) -> int:
-    """List the nearest point of each road near a fix; of a winding road, one for each bend."""
-    off_centre_m = sqrt(_to_centre_m(roads, x) ** 2 + _to_centre_m(roads, y) ** 2)
-    count, limit_m = _add_near(roads, hmm, cell, x, y, off_centre_m, near, 0, hmm.radius_m)
-    if limit_m > REACH_M:
-        count, limit_m = _add_far(roads, hmm, x, y, near, count, limit_m)
+def _find_near(
+    hmm: Hmm, grid: Grid, segments: Records, links: Records, row: Record
+) -> tuple[_Points, int]:
+    """The nearest point of each road near a row's fix; of a winding road, one for each bend.
 
-    kept = 0
-    for other in range(count):
-        if near[other, _NEAR_AWAY] <= limit_m:
-            for field in range(4):
-                near[kept, field] = near[other, field]
-            kept += 1
-    return kept
-
-
-@inner
-def open_column(
-    roads: IndexedRoads,
-    hmm: Hmm,
-    lattice: Lattice,
-    column: Floats,
-    cell: int,
-    x: float,
-    y: float,
-    course_x: float,
-    course_y: float,
-) -> int:
-    """Set up a fix's states on the roads, each with the emission cost of its distance.
-
-    The two directions of a road are adjacent. The course is a unit vector, shortened where it is
-    uncertain.
+    Also returns, as bits, the lanes that hold one.
     """
-    near, links = lattice.near, lattice.column_links
-    count = 0
-    for road in range(_find_near(roads, hmm, cell, x, y, near)):
-        segment, along = roads.segments[int(near[road, _NEAR_SEGMENT])], near[road, _NEAR_ALONG]
-        link, offset_m = int(near[road, _NEAR_LINK]), segment[START] + along
-        z = max(near[road, _NEAR_AWAY] - segment[ALLOWANCE], 0.0) / hmm.sigma_m
-        cost = 0.5 * z * z if z < _HUBER_SIGMAS else _HUBER_SIGMAS * z - 0.5 * _HUBER_SIGMAS**2
-        alignment = segment[UNIT_X] * course_x + segment[UNIT_Y] * course_y
-        for _ in range(2):
-            state = column[count]
-            state[OFFSET] = min(max(offset_m, 0.0), roads.link_length_m[link])
-            state[RESIDUAL_X] = x - segment[X] - along * segment[UNIT_X]
-            state[RESIDUAL_Y] = y - segment[Y] - along * segment[UNIT_Y]
-            state[EMISSION] = cost
-            state[ALIGNMENT] = alignment
-            links[count, LINK] = link
-            count += 1
-            offset_m = roads.link_length_m[link] - offset_m
-            link, alignment = roads.links[link, REVERSE], -alignment
-            if link < 0:
-                break
-    return count
+    near, limit_m = _Points(single(0), indices(0), indices(0), single(0)), hmm.radius_m
+    used: Any = int64(0)  # A plain 0 would have `_merge` compiled twice.
+    dx, dy = east_m, north_m = _to_centre_m(row.x), _to_centre_m(row.y)
+    cell, visit = int64(row.cell), 0
+    while True:
+        if cell >= 0:
+            entry, end = int64(grid.cell_start[cell]), int64(grid.cell_start[cell + 1])
+            while True:
+                number = load_indices(grid.entry_segment, entry)
+                segment = gather(segments, number)
+                along_m, across_x, across_y = foot(segment, single(row.x), single(row.y))
+                away_m = sqrt(across_x * across_x + across_y * across_y)
+                away_m = where(lane_numbers() < end - entry, away_m, inf)
+                limit_m = min(limit_m, least(away_m) + hmm.margin_m)
+                prefetch_each(links, segment.link)
+                new = _Points(away_m, number, segment.link, segment.offset_m + along_m)
+                near, used = _merge(near, used, new, bits(away_m <= limit_m))
+                if used == _ALL:
+                    limit_m = min(limit_m, greatest(near.away_m))
+                entry += LANES
+                if entry >= end or grid.entry_away_m[entry] - sqrt(dx * dx + dy * dy) > limit_m:
+                    break
+
+        # Beyond the reach of the fix's own cell, go through a square of cells around it.
+        if limit_m <= REACH_M:
+            break
+        rings = int((hmm.radius_m + 0.5 * (CELL_M + _STRIDE_M)) / _STRIDE_M)
+        side, visit = 2 * rings + 1, visit + 1
+        if visit == side * side:
+            break
+        dx = east_m + _STRIDE_M * ((visit + rings) % side - rings)
+        dy = north_m + _STRIDE_M * ((visit // side + rings) % side - rings)
+        gap_x, gap_y = max(abs(dx) - 0.5 * _STRIDE_M, 0.0), max(abs(dy) - 0.5 * _STRIDE_M, 0.0)
+        in_reach = gap_x * gap_x + gap_y * gap_y <= limit_m * limit_m
+        cell = cell_at(grid.tiles, row.x + dx, row.y + dy) if in_reach else -1
+    return near, used & bits(near.away_m <= limit_m)
+
+
+@inner
+def _list_states(links: Records, row: Record, near: _Points, used: int) -> None:
+    """Make a state of each direction of the points in the `used` lanes, and one off the roads."""
+    state = 0
+    while used:
+        n, used = lowest_bit(used), used & (used - 1)
+        reverse = links[lane(near.link, n)].reverse
+        row.link[state], row.link[state + 1] = lane(near.link, n), reverse
+        row.segment[state] = row.segment[state + 1] = lane(near.segment, n)
+        state += 1 + (reverse >= 0)
+    row.off, row.link[state] = state, -1
+
+
+@inner
+def find_states(hmm: Hmm, grid: Grid, segments: Records, links: Records, lattice: Records) -> None:
+    """Give each row its states."""
+    # Three references lead from a fix to its segments, and each is followed some rows early. That
+    # goes on during the work, since a processor drops prefetches that come in a burst.
+    for number in range(-3 * _AHEAD, len(lattice)):
+        if number + 3 * _AHEAD < len(lattice):
+            row = lattice[number + 3 * _AHEAD]
+            row.cell = cell_at(grid.tiles, float64(row.x), float64(row.y))
+            prefetch(grid.cell_start, row.cell)
+        if 0 <= number + 2 * _AHEAD < len(lattice):
+            row = lattice[number + 2 * _AHEAD]
+            row.entry = grid.cell_start[row.cell]  # Without a cell, that is the end of the entries.
+            prefetch(grid.entry_segment, row.entry)
+            prefetch(grid.entry_segment, row.entry + 2 * LANES - 1)
+            prefetch(grid.entry_away_m, row.entry + LANES)
+        if 0 <= number + _AHEAD < len(lattice):
+            prefetch_each(
+                segments, load_indices(grid.entry_segment, lattice[number + _AHEAD].entry)
+            )
+        if number >= 0:
+            near, used = _find_near(hmm, grid, segments, links, lattice[number])
+            _list_states(links, lattice[number], near, used)

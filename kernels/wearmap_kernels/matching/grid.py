@@ -5,107 +5,94 @@ empty land costs almost nothing.
 """
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
-from wearmap_kernels.jit import Floats, Ints, inner, kernel
+from wearmap_kernels.jit import Ints, Record, Records, hot, inner
+from wearmap_kernels.lanes import Lanes, at_least, at_most, lane, single
 
-# Columns of a straight segment of road: its start in metres, its unit vector, its length, how far
-# along its link it starts, and how far beside it a vehicle may be for the road's width alone.
-X, Y, UNIT_X, UNIT_Y, LENGTH, START, ALLOWANCE = range(7)
-SEGMENT_WIDTH = 8  # One to spare, so that two segments fill a cache line.
-# Columns of a cell's entry: a segment, and its whole metres from the cell's centre.
-SEGMENT, AWAY = range(2)
+REACH_M = 50.0  # Chosen: a cell lists every road this close to any point in it.
+# Sizes that decide speed and memory, and no result.
+CELL_M = 32.0
+TILE_BITS = 4  # A tile's side is 2 to this power, in cells.
+LISTED_M = REACH_M + CELL_M * sqrt(0.5)  # from the cell's centre
+
+#: A straight stretch of road. Of a two-way road, there is one direction only.
+SEGMENT = np.dtype(
+    [
+        ("x", "f4"),  # its start
+        ("y", "f4"),
+        ("unit_x", "f4"),
+        ("unit_y", "f4"),
+        ("length_m", "f4"),
+        ("offset_m", "f4"),  # how far along its link it starts
+        ("allowance_m", "f4"),  # how far beside it a vehicle may be for the road's width alone
+        ("link", "i4"),
+    ]
+)
+
+
+class Grid(NamedTuple):
+    """Cells from the origin on. Every segment is further than `LISTED_M` inside them."""
+
+    tiles: Ints  # int32 [rows, columns]: the number of each, or -1
+    cell_start: Ints  # uint32 [cells + 1]: each one's first entry
+    entry_segment: Ints  # int32 [entries + LANES]
+    entry_away_m: Ints  # uint8 [entries]: the segment's whole metres from the cell's centre
 
 
 @inner
-def _distance_m(segments: Floats, segment: int, x: float, y: float) -> float:
-    dx, dy = x - segments[segment, X], y - segments[segment, Y]
-    ux, uy = segments[segment, UNIT_X], segments[segment, UNIT_Y]
-    along = min(max(dx * ux + dy * uy, 0.0), segments[segment, LENGTH])
-    return sqrt((dx - along * ux) ** 2 + (dy - along * uy) ** 2)
+def foot(segment: Record, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """How far along a segment its nearest point to a place is, and the vector from there."""
+    dx, dy = x - segment.x, y - segment.y
+    along_m = at_most(at_least(dx * segment.unit_x + dy * segment.unit_y, 0.0), segment.length_m)
+    return along_m, dx - along_m * segment.unit_x, dy - along_m * segment.unit_y
 
 
-@kernel
-def _visit_cells(
-    segments: Floats,
-    cell_m: float,
-    reach_m: float,
-    tile_bits: int,
-    tiles: Ints,
-    cursor: Ints,
-    entries: Ints,
-) -> None:
-    """Mark the tiles, count each cell's segments, or list them: whichever is still to do."""
-    mask = (1 << tile_bits) - 1
-    for segment in range(len(segments)):
-        x0, y0 = segments[segment, X], segments[segment, Y]
-        x1 = x0 + segments[segment, UNIT_X] * segments[segment, LENGTH]
-        y1 = y0 + segments[segment, UNIT_Y] * segments[segment, LENGTH]
-        for row in range(
-            int((min(y0, y1) - reach_m) / cell_m), int((max(y0, y1) + reach_m) / cell_m) + 1
-        ):
-            for column in range(
-                int((min(x0, x1) - reach_m) / cell_m), int((max(x0, x1) + reach_m) / cell_m) + 1
-            ):
-                away = _distance_m(segments, segment, (column + 0.5) * cell_m, (row + 0.5) * cell_m)
-                if away > reach_m:
-                    continue
-                if len(cursor) == 0:
-                    tiles[row >> tile_bits, column >> tile_bits] = 0
-                    continue
-                tile = tiles[row >> tile_bits, column >> tile_bits]
-                cell = (((tile << tile_bits) + (row & mask)) << tile_bits) + (column & mask)
-                if len(entries):
-                    entries[cursor[cell], SEGMENT] = segment
-                    entries[cursor[cell], AWAY] = int(away)
-                cursor[cell] += 1
+@inner
+def cell_at(tiles: Ints, x: float, y: float) -> int:
+    """The cell at a position, or -1 far from any road."""
+    across, up = x / CELL_M, y / CELL_M
+    if not (0 <= across < tiles.shape[1] << TILE_BITS and 0 <= up < tiles.shape[0] << TILE_BITS):
+        return -1
+    column, row, mask = int(across), int(up), (1 << TILE_BITS) - 1
+    tile = tiles[row >> TILE_BITS, column >> TILE_BITS]
+    cell = (((tile << TILE_BITS) + (row & mask)) << TILE_BITS) + (column & mask)
+    return cell if tile >= 0 else -1
 
 
-@kernel
-def build_grid(
-    segments: Floats, cell_m: float, reach_m: float, tile_bits: int, tiles: Ints
-) -> tuple[Ints, Ints]:
-    """Number the `tiles` near a road (they arrive as -1), and list their cells' segments.
+@hot
+def visit_cells(segments: Records, grid: Grid, counts: Ints) -> None:
+    """Mark the tiles with 0, count each cell's segments, or list them: whichever is still to do.
 
-    Args:
-        segments: All further than `reach_m` inside the area that `tiles` covers from the origin.
-        cell_m: The side of a cell.
-        reach_m: A segment is listed where it is this close to a cell's centre.
-        tile_bits: A tile's side is 2 to this power, in cells.
-        tiles: [rows, columns], filled in place.
-
-    Returns:
-        Each cell's first entry, and the entries.
+    The first is done if `counts` is empty, and the second if the grid has no room for entries.
     """
-    no_entries = np.empty((0, 2), np.int32)
-    _visit_cells(segments, cell_m, reach_m, tile_bits, tiles, np.empty(0, np.int64), no_entries)
-    used = 0
-    for row in range(tiles.shape[0]):
-        for column in range(tiles.shape[1]):
-            if tiles[row, column] == 0:
-                tiles[row, column] = used
-                used += 1
-
-    cursor = np.zeros(used << (2 * tile_bits), np.int64)
-    _visit_cells(segments, cell_m, reach_m, tile_bits, tiles, cursor, no_entries)
-    start = np.zeros(len(cursor) + 1, np.uint32)
-    for cell in range(len(cursor)):
-        start[cell + 1] = start[cell] + cursor[cell]
-        cursor[cell] = start[cell]
-    entries = np.empty((start[-1], 2), np.int32)
-    _visit_cells(segments, cell_m, reach_m, tile_bits, tiles, cursor, entries)
-
-    for cell in range(len(cursor)):
-        first = np.int64(start[cell])
-        for entry in range(first + 1, cursor[cell]):
-            segment, away = entries[entry, SEGMENT], entries[entry, AWAY]
-            slot = entry
-            while slot > first and entries[slot - 1, AWAY] > away:
-                entries[slot, SEGMENT], entries[slot, AWAY] = (
-                    entries[slot - 1, SEGMENT],
-                    entries[slot - 1, AWAY],
-                )
-                slot -= 1
-            entries[slot, SEGMENT], entries[slot, AWAY] = segment, away
-    return start, entries
+    tiles, cell_start, entry_segment, entry_away_m = grid
+    for number in range(len(segments)):
+        segment = segments[number]
+        x0, x1 = segment.x, segment.x + segment.unit_x * segment.length_m
+        y0, y1 = segment.y, segment.y + segment.unit_y * segment.length_m
+        left, right = int((min(x0, x1) - LISTED_M) / CELL_M), int((max(x0, x1) + LISTED_M) / CELL_M)
+        low, high = int((min(y0, y1) - LISTED_M) / CELL_M), int((max(y0, y1) + LISTED_M) / CELL_M)
+        for row in range(low, high + 1):
+            for column in range(left, right + 1):
+                x, y = (column + 0.5) * CELL_M, (row + 0.5) * CELL_M
+                _, dx, dy = foot(segment, single(x), single(y))
+                away_m = lane(sqrt(dx * dx + dy * dy), 0)
+                if away_m > LISTED_M:
+                    continue
+                if len(counts) == 0:
+                    tiles[row >> TILE_BITS, column >> TILE_BITS] = 0
+                    continue
+                cell = cell_at(tiles, x, y)
+                counts[cell] += 1
+                if len(entry_away_m):  # Sorted as they are inserted.
+                    first = int64(cell_start[cell])
+                    slot = first + counts[cell] - 1
+                    while slot > first and entry_away_m[slot - 1] > int(away_m):
+                        entry_segment[slot] = entry_segment[slot - 1]
+                        entry_away_m[slot] = entry_away_m[slot - 1]
+                        slot -= 1
+                    entry_segment[slot], entry_away_m[slot] = number, int(away_m)

@@ -1,24 +1,23 @@
-"""From the matcher's path to unbroken routes, with every fix projected onto its route.
+"""From the matcher's path to unbroken routes.
 
 A leg is one drive along a link: all of it, unless the vehicle turns round part of the way.
 """
 
 from math import sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numba import float64, int64
 
 from wearmap_kernels.jit import Bools, Floats, Ints, Records, hot, inner
-from wearmap_kernels.matching.viterbi import BestPath
+from wearmap_kernels.matching.routing import NO_ROUTE, Router, find_route
+from wearmap_kernels.matching.thinning import Rows
+from wearmap_kernels.matching.viterbi import ALONG, BROKEN, ROUTED, TURNED, BestPath
 
-# Columns of a vertex: its position, its metres along the link, and the unit vector to the next.
-_X, _Y, _OFFSET, _UNIT_X, _UNIT_Y = range(5)
-
-
-class CentreLines(NamedTuple):
-    """The centre lines of the directed links."""
-
-    reverse: Ints  # int32 [links]
-    vertex_start: Ints  # int64 [links + 1]
-    vertices: Floats  # float32 [vertices, 5]
+# Chosen: up to so many rows off the roads are outliers, if a route passes them by that is no
+# longer than this multiple of the straight distance, plus a slack for noise.
+_BRIDGED_ROWS, _BRIDGE_DETOUR, _BRIDGE_SLACK_M = 2, 1.2, 20.0
+_ANY_M = 0.5 * NO_ROUTE  # a limit that every route keeps, and the mark for no route does not
+_LONGEST_BRIDGE_M = 1e6  # beyond any step of a trip
 
 
 class Legs(NamedTuple):
@@ -46,215 +45,88 @@ class Snapped(NamedTuple):
 
 
 @inner
-def _add_leg(
-    lines: CentreLines, legs: Legs, leg: int, link: int, from_m: float, first: bool
-) -> None:
-    legs.link[leg], legs.from_m[leg], legs.first[leg] = link, from_m, first
-    length_m = lines.vertices[lines.vertex_start[link + 1] - 1, _OFFSET]
+def _list_route(
+    links: Records, router: Router, link: int, target: int, limit_m: float, listed: Ints, first: int
+) -> int:
+    """List from `first` on the links after `link`, up to and including `target`. Returns the end.
+
+    None is listed if the route is longer than `limit_m`. Those that do not fit are only counted.
+    """
+    source, end = int64(links[link].end), first
+    while True:
+        if end < len(listed):
+            listed[end] = target
+        end += 1
+        node = int64(links[target].start)
+        if node == source:
+            break
+        length_m, _, target = find_route(router, source, node, limit_m)
+        if length_m > limit_m:
+            return first
+    if end <= len(listed):
+        for swap in range((end - first) >> 1):
+            left, right = first + swap, end - 1 - swap
+            listed[left], listed[right] = listed[right], listed[left]
+    return end
+
+
+@inner
+def _lay(links: Records, legs: Legs, leg: int, from_m: float, first: bool) -> None:
+    """Lay a leg, whose link is listed, after the last one or at the start of a route."""
+    legs.from_m[leg], legs.first[leg] = from_m, first
     legs.start_m[leg] = 0.0 if first else legs.end_m[leg - 1]
-    legs.end_m[leg] = legs.start_m[leg] + max(length_m - from_m, 0.0)
+    legs.end_m[leg] = legs.start_m[leg] + max(links[legs.link[leg]].length_m - from_m, 0.0)
 
 
 @hot
-def lay_legs(lines: CentreLines, path: BestPath, rows: int, legs: Legs, row_leg: Ints) -> int:
-    """Turn the rows of the best path into legs. Returns their number."""
-    count = 0
-    for row in range(rows):
-        link = path.link[row]
-        row_leg[row] = -1
-        if link < 0:
-            continue
-        if not path.joined[row]:
-            _add_leg(lines, legs, count, link, 0.0, True)
-            count += 1
-        else:
-            for via in range(path.via_start[row], path.via_start[row + 1]):
-                _add_leg(lines, legs, count, path.via[via], 0.0, False)
-                count += 1
-            if path.turned[row]:
-                unused_m = path.offset_m[row]
-                came = count - 1
-                legs.end_m[came] = max(legs.end_m[came] - unused_m, legs.start_m[came])
-                _add_leg(lines, legs, count, link, unused_m, False)
-                count += 1
-        row_leg[row] = count - 1
-    return count
-
-
-@inner
-def _project(
-    lines: CentreLines,
-    legs: Legs,
-    snapped: Snapped,
-    fix: int,
-    x: float,
-    y: float,
-    leg: int,
-    last_leg: int,
-    low_m: float,
-    high_m: float,
-) -> None:
-    """Find the nearest point to a fix on the part of a route from `low_m` to `high_m`."""
-    while not legs.first[leg] and legs.start_m[leg] > low_m:
-        leg -= 1
-    while leg < last_leg and legs.end_m[leg] < low_m:
-        leg += 1
-    nearest = 1e300
-    vertices = lines.vertices
-    while True:
-        link, shift_m = legs.link[leg], legs.start_m[leg] - legs.from_m[leg]
-        low = min(max(low_m, legs.start_m[leg]), legs.end_m[leg]) - shift_m
-        high = max(min(high_m, legs.end_m[leg]) - shift_m, low)
-        vertex, top = lines.vertex_start[link], lines.vertex_start[link + 1] - 2
-        final = top
-        while vertex < top:
-            middle = (vertex + top + 1) >> 1
-            vertex, top = (
-                (middle, top) if vertices[middle, _OFFSET] <= low else (vertex, middle - 1)
-            )
-        while True:
-            dx, dy = x - vertices[vertex, _X], y - vertices[vertex, _Y]
-            offset_m, ux, uy = (
-                vertices[vertex, _OFFSET],
-                vertices[vertex, _UNIT_X],
-                vertices[vertex, _UNIT_Y],
-            )
-            along = max(dx * ux + dy * uy, low - offset_m, 0.0)
-            along = min(along, min(high, vertices[vertex + 1, _OFFSET]) - offset_m)
-            dx, dy = along * ux - dx, along * uy - dy
-            if dx * dx + dy * dy < nearest:
-                nearest = dx * dx + dy * dy
-                snapped.leg[fix], snapped.link[fix] = leg, link
-                snapped.route_m[fix] = shift_m + offset_m + along
-                snapped.dx_m[fix], snapped.dy_m[fix] = dx, dy
-                snapped.heading_x[fix], snapped.heading_y[fix] = ux, uy
-            vertex += 1
-            if vertex > final or vertices[vertex, _OFFSET] > high:
-                break
-        leg += 1
-        if leg > last_leg or legs.start_m[leg] > high_m:
-            return
-
-
-@inner
-def _route_m(legs: Legs, leg: int, offset_m: float) -> float:
-    return min(legs.start_m[leg] + max(offset_m - legs.from_m[leg], 0.0), legs.end_m[leg])
-
-
-@inner
-def _project_ends(
-    lines: CentreLines,
-    legs: Legs,
-    snapped: Snapped,
+def lay_legs(
+    links: Records,
+    router: Router,
     x: Floats,
     y: Floats,
-    anchor: int,
-    stop: int,
-    last_leg: int,
-    spacing_m: float,
-) -> None:
-    """Carry a route on from its first or last row towards `stop`, while the fixes stay on it."""
-    direction = 1 if stop > anchor else -1
-    for fix in range(anchor + direction, stop, direction):
-        away_m = sqrt((x[fix] - x[anchor]) ** 2 + (y[fix] - y[anchor]) ** 2)
-        reach_m, here_m = away_m + spacing_m, snapped.route_m[anchor]
-        leg = snapped.leg[anchor]
-        _project(
-            lines,
-            legs,
-            snapped,
-            fix,
-            x[fix],
-            y[fix],
-            leg,
-            last_leg,
-            here_m - reach_m,
-            here_m + reach_m,
-        )
-        beside = snapped.dx_m[fix] ** 2 + snapped.dy_m[fix] ** 2 < spacing_m**2
-        if snapped.leg[fix] < 0 or not (beside or away_m < 3 * spacing_m):
-            snapped.leg[fix], snapped.link[fix] = -1, -1
-            snapped.dx_m[fix] = snapped.dy_m[fix] = snapped.heading_x[fix] = snapped.heading_y[
-                fix
-            ] = 0.0
-            return
-        snapped.joined[max(fix, fix - direction)] = True
-        snapped.ambiguous[fix] = snapped.ambiguous[anchor]
-
-
-@hot
-def project_fixes(
-    lines: CentreLines,
+    rows: Rows,
     path: BestPath,
-    rows: int,
     legs: Legs,
     row_leg: Ints,
-    trip_start: Ints,
-    x: Floats,
-    y: Floats,
-    hmms: Records,
-    snapped: Snapped,
-) -> None:
-    """Fill `snapped`, which arrives with every fix off the roads.
+) -> int:
+    """Turn the best path into legs, and note each row's. Returns their number; -1 if too many."""
+    count: Any = int64(0)  # A plain 0 would have the helpers compiled twice.
+    for trip in range(len(rows.trip_start) - 1):
+        last = -_BRIDGED_ROWS - 2
+        for row in range(rows.trip_start[trip], rows.trip_start[trip + 1]):
+            link, how, turned = path.link[row], path.how[row] % TURNED, path.how[row] >= TURNED
+            row_leg[row] = -1
+            if link < 0:
+                continue
+            target, offset_m = link, path.offset_m[row]
+            if turned:
+                target, offset_m = links[link].reverse, links[link].length_m - offset_m
 
-    A fix is looked for only on a short window of its route, so that a route which passes a place
-    twice keeps its order. The windows are chosen multiples of `spacing_m`, since thinning left
-    each skipped fix about that close to a kept one or to the line between two.
-    """
-    last_leg, row, trip = -1, 0, 0
-    while row < rows:
-        leg, first, after = row_leg[row], path.fix[row], row + 1
-        if leg < 0:
-            row = after
-            continue
-        if not path.joined[row]:
-            last_leg = leg
-            while last_leg + 1 < len(legs.link) and not legs.first[last_leg + 1]:
-                last_leg += 1
-        while trip_start[trip + 1] <= first:
-            trip += 1
-        spacing_m = hmms[trip].spacing_m
-        here_m = _route_m(legs, leg, path.offset_m[row])
-        floor_m = legs.start_m[leg] if path.turned[row] else 0.0
-        low_m, high_m = max(here_m - 0.5 * spacing_m, floor_m), here_m + 0.5 * spacing_m
-        _project(lines, legs, snapped, first, x[first], y[first], leg, last_leg, low_m, high_m)
-        snapped.joined[first] = path.joined[row] and snapped.leg[first - 1] >= 0
-        snapped.ambiguous[first] = path.ambiguous[row]
-        if not path.joined[row] and first > trip_start[trip]:
-            free = first - 1
-            while free > path.fix[row - 1] and snapped.leg[free] < 0:
-                free -= 1
-            _project_ends(lines, legs, snapped, x, y, first, free, last_leg, spacing_m)
+            joined, limit_m = how == ALONG, (_ANY_M if how == ROUTED else -1.0)
+            if how == BROKEN and 1 < row - last <= _BRIDGED_ROWS + 1:
+                here, there = rows.fix[row], rows.fix[last]
+                dx, dy = x[here] - x[there], y[here] - y[there]
+                bridge_m = _BRIDGE_DETOUR * sqrt(dx * dx + dy * dy) + _BRIDGE_SLACK_M
+                onward_m = offset_m - path.offset_m[last]
+                if path.link[last] == target:
+                    joined = -_BRIDGE_SLACK_M <= onward_m <= bridge_m
+                elif bridge_m < _LONGEST_BRIDGE_M:
+                    limit_m = bridge_m - links[path.link[last]].length_m - onward_m
+            end = count
+            if limit_m >= 0:
+                end = _list_route(links, router, path.link[last], target, limit_m, legs.link, count)
+                joined = end > count
+            if end >= len(legs.link):
+                return -1
 
-        while after < rows and row_leg[after] < 0:
-            after += 1
-        if after == rows or not path.joined[after]:
-            stop = path.fix[row + 1] if row + 1 < rows else len(x)
-            _project_ends(lines, legs, snapped, x, y, first, stop, last_leg, spacing_m)
-            row += 1
-            continue
-        # The fixes up to the next row lie about as far along the route as they are from this one.
-        # One that is not found there is an outlier, and may belong anywhere around.
-        next_m = _route_m(legs, row_leg[after], path.offset_m[after])
-        for fix in range(first + 1, path.fix[after]):
-            away_m = sqrt((x[fix] - x[first]) ** 2 + (y[fix] - y[first]) ** 2)
-            guess_m = here_m if away_m < spacing_m else min(here_m + away_m, next_m)
-            low_m, high_m = guess_m - spacing_m, guess_m + 1.5 * spacing_m
-            _project(
-                lines,
-                legs,
-                snapped,
-                fix,
-                x[fix],
-                y[fix],
-                leg,
-                last_leg,
-                max(low_m, floor_m),
-                high_m,
-            )
-            if not snapped.dx_m[fix] ** 2 + snapped.dy_m[fix] ** 2 < (0.5 * spacing_m) ** 2:
-                low_m, high_m = max(here_m - 3 * spacing_m, floor_m), next_m + 3 * spacing_m
-                _project(lines, legs, snapped, fix, x[fix], y[fix], leg, last_leg, low_m, high_m)
-            snapped.joined[fix] = snapped.leg[fix] >= 0 and snapped.leg[fix - 1] >= 0
-            snapped.ambiguous[fix] = path.ambiguous[row]
-        row = after
+            for leg in range(count, end):
+                _lay(links, legs, leg, 0.0, not joined)
+            if turned or not joined:
+                unused_m = float64(path.offset_m[row]) if joined else 0.0
+                if joined:
+                    legs.end_m[end - 1] = max(legs.end_m[end - 1] - unused_m, legs.start_m[end - 1])
+                legs.link[end] = link
+                _lay(links, legs, end, unused_m, not joined)
+                end += 1
+            count, last, row_leg[row] = end, row, end - 1
+    return count

@@ -2,10 +2,12 @@
 
 from math import sqrt
 
+from numba import float64
+
 from wearmap_kernels.jit import Floats, Ints, hot
-from wearmap_kernels.matching.candidates import cell_at
+from wearmap_kernels.matching.grid import Grid, cell_at
 from wearmap_kernels.matching.legs import Snapped
-from wearmap_kernels.matching.routing import IndexedRoads
+from wearmap_kernels.matching.thinning import Rows, Track
 
 _PARALLEL = 0.95  # Chosen: the cosine of 18°. Only on parallel roads are residuals comparable.
 _PARTNERS = 8  # Chosen: so many later fixes are tried for each.
@@ -13,31 +15,26 @@ _PARTNERS = 8  # Chosen: so many later fixes are tried for each.
 
 @hot
 def count_strays(
-    roads: IndexedRoads,
-    snapped: Snapped,
-    observed: Ints,
-    day_start: Ints,
-    x: Floats,
-    y: Floats,
-    stray_m: float,
-    counts: Ints,
-) -> None:
-    """Add to `counts` [2, days] the `observed` fixes with a road around, and the strays of those.
+    grid: Grid, track: Track, rows: Rows, day: Ints, leg: Ints,
+    dx_m: Floats, dy_m: Floats, stray_m: float, counts: Ints,
+) -> None:  # fmt: skip
+    """Add to `counts` [2, days] the observed fixes with a road around, and the strays of those.
 
-    A stray is unmatched, or further than `stray_m` from its route.
+    A stray is unmatched, or further than `stray_m` from its route. `day` is that of each trip.
     """
-    day = 0
-    for fix in observed:
-        while day_start[day + 1] <= fix:
-            day += 1
-        if snapped.leg[fix] >= 0:
-            counts[0, day] += 1
-            counts[1, day] += snapped.dx_m[fix] ** 2 + snapped.dy_m[fix] ** 2 > stray_m**2
-        else:
-            cell = cell_at(roads, x[fix], y[fix])
-            if cell >= 0 and roads.cell_start[cell] < roads.cell_start[cell + 1]:
-                counts[0, day] += 1
-                counts[1, day] += 1
+    for trip in range(len(day)):
+        seen = strays = 0
+        for row in range(rows.trip_start[trip], rows.trip_start[trip + 1]):
+            fix = rows.fix[row]
+            if leg[fix] >= 0:
+                seen += 1
+                strays += dx_m[fix] * dx_m[fix] + dy_m[fix] * dy_m[fix] > stray_m * stray_m
+            else:
+                cell = cell_at(grid.tiles, float64(track.x[fix]), float64(track.y[fix]))
+                if cell >= 0 and grid.cell_start[cell] < grid.cell_start[cell + 1]:
+                    seen, strays = seen + 1, strays + 1
+        counts[0, day[trip]] += seen
+        counts[1, day[trip]] += strays
 
 
 @hot
@@ -81,4 +78,4 @@ def sideways_swerves(
             dx, dy = x[after] - x[before], y[after] - y[before]
             if before < fix < after:
                 area = abs(dx * (y[fix] - y[before]) - dy * (x[fix] - x[before]))
-                swerves_m[fix] = area / (sqrt(dx**2 + dy**2) + 1e-9)
+                swerves_m[fix] = area / (sqrt(dx * dx + dy * dy) + 1e-9)

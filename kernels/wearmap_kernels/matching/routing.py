@@ -4,57 +4,55 @@ They come from a table of each node's nearest nodes (Yang and Gidófalvi 2018), 
 search for the rare longer hop. Both give the same route.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import float32
 
-from wearmap_kernels.jit import Floats, Ints, hot, inner, prefetch
+from wearmap_kernels.jit import Ints, Records, hot, inner, record
 
 NO_ROUTE = 1e9  # metres
-_DM = 10.0  # Routes are in whole decimetres, so that the table and the search agree exactly.
+NO_LINK = -2  # The first and last link of no route. It is not even the reverse of a one-way link.
+_NONE: Any = np.float32(NO_ROUTE), np.int32(NO_LINK), np.int32(NO_LINK)
+DM = 10.0  # Routes are in whole decimetres, so that the table and the search agree exactly.
+MAX_COST_RATIO = 1.4  # No metre of road counts for more in the choice of a route.
 
-# Columns of IndexedRoads.links; and of its table and Search.nodes, whose first and last are links.
-FROM, TO, REVERSE, LAYER = range(4)
-_NODE, _LENGTH, _FIRST, _LAST = range(4)
-_STAMP, _COST, _SETTLED = 0, 4, 5
-_OUT_LINK, _OUT_END, _OUT_LENGTH, _OUT_COST = range(4)  # Those of its out_links.
-# Items of Search.state. A node belongs to the current search if it bears its stamp.
-_SOURCE, _NOW, _QUEUED = range(3)
-
-
-class IndexedRoads(NamedTuple):
-    """The network as the matcher reads it, in metres from the grid's corner."""
-
-    cell_m: float
-    tile_bits: int
-    tiles: Ints  # int32 [rows, columns]; see grid.py
-    cell_start: Ints  # uint32
-    cell_entries: Ints  # int32 [entries, 2]
-    segments: Floats  # float32 [segments, SEGMENT_WIDTH]
-    segment_link: Ints  # int32: of a two-way road, one direction only
-    links: Ints  # int32 [links, 4]
-    link_length_m: Floats  # float32
-    link_pace_s_m: Floats  # float32: one over the speed limit, or the typical speed
-    out_start: Ints  # int32 [nodes + 1]
-    out_links: Ints  # int32 [links, 4]: link, its end node, length and routing cost in dm
-    max_cost_ratio: float  # of routing cost to length
-    table: Ints  # int32 [nodes, slots, 4]: a hash table of routes for each node
-    table_reach_m: Floats  # float32 [nodes]: no route that the table lacks is shorter
+#: A directed link.
+LINK = np.dtype(
+    [
+        ("start", "i4"),  # node
+        ("end", "i4"),
+        ("reverse", "i4"),  # link, or -1
+        ("layer", "i4"),
+        ("length_m", "f4"),
+        ("pace_s_m", "f4"),  # one over the speed limit, or the typical speed
+        ("first_vertex", "i4"),
+        ("last_vertex", "i4"),
+    ]
+)
+#: The same link, as the search reads it.
+ARC = record("i4", "end", "length_dm", "cost_dm")
+#: A slot of the table. An empty one has node -1, and a length that no route it lacks falls below.
+ROUTE = np.dtype([("node", "i4"), ("length_m", "f4"), ("first", "i4"), ("last", "i4")])
+#: The best route to a node so far. It belongs to the current search if it bears its stamp.
+LABEL = record("i4", "stamp", "settled", "length_dm", "cost_dm", "first", "last")
+SEARCH = record("i8", "source", "stamp", "queued")
 
 
-class Search(NamedTuple):
-    """A shortest-path search that can be taken up again where it stopped."""
+class Router(NamedTuple):
+    """The routes of a network, and one thread's search, which can go on where it stopped."""
 
-    nodes: Ints  # int32 [nodes, 6]
+    table: Records  # ROUTE [nodes, slots]: a hash table for each source
+    out_start: Ints  # int32 [nodes + 1]: the first link from each
+    arcs: Records  # ARC [links]
+    labels: Records  # LABEL [nodes]
     heap: Ints  # int64 [links + 2]: cost in the high half, node in the low
-    state: Ints  # int64 [3]
+    search: Records  # SEARCH [1]
 
 
 @inner
-def _push(search: Search, item: int) -> None:
-    heap = search.heap
-    slot = search.state[_QUEUED]
-    search.state[_QUEUED] += 1
+def _push(heap: Ints, size: int, item: int) -> None:
+    slot = size
     while slot > 0 and heap[(slot - 1) >> 1] > item:
         heap[slot] = heap[(slot - 1) >> 1]
         slot = (slot - 1) >> 1
@@ -62,17 +60,11 @@ def _push(search: Search, item: int) -> None:
 
 
 @inner
-def _pop(search: Search) -> int:
-    heap = search.heap
-    top = heap[0]
-    search.state[_QUEUED] -= 1
-    size = search.state[_QUEUED]
-    item = heap[size]
-    slot = 0
-    while 2 * slot + 1 < size:
+def _pop(heap: Ints, size: int) -> int:
+    top, item, slot = heap[0], heap[size - 1], 0
+    while 2 * slot + 2 < size:
         child = 2 * slot + 1
-        if child + 1 < size and heap[child + 1] < heap[child]:
-            child += 1
+        child += heap[child + 1] < heap[child]
         if heap[child] >= item:
             break
         heap[slot] = heap[child]
@@ -82,114 +74,100 @@ def _pop(search: Search) -> int:
 
 
 @inner
-def _begin(search: Search, source: int) -> None:
-    search.state[_SOURCE] = source
-    search.state[_NOW] += 1
-    search.state[_QUEUED] = 0
-    node = search.nodes[source]
-    node[_STAMP], node[_LENGTH], node[_COST], node[_SETTLED] = search.state[_NOW], 0, 0, 0
-    node[_FIRST], node[_LAST] = -1, -1
-    _push(search, source)
+def _begin(router: Router, source: int) -> None:
+    search, label = router.search[0], router.labels[source]
+    search.source, search.stamp, search.queued = source, search.stamp + 1, 1
+    label.stamp, label.settled, label.length_dm, label.cost_dm = search.stamp, 0, 0, 0
+    label.first = label.last = NO_LINK
+    router.heap[0] = source
 
 
 @inner
-def _settle_next(out_start: Ints, out_links: Ints, search: Search) -> int:
+def _settle_next(router: Router) -> int:
     """Take Dijkstra's search one node further. Returns that node, or -1 for a stale entry."""
-    nodes = search.nodes
-    node = _pop(search) & 0xFFFFFFFF
-    if nodes[node, _SETTLED]:
+    search = router.search[0]
+    node = _pop(router.heap, search.queued) & 0xFFFFFFFF
+    search.queued -= 1
+    here = router.labels[node]
+    if here.settled:
         return -1
-    nodes[node, _SETTLED] = 1
-    for out in range(out_start[node], out_start[node + 1]):
-        link, end = out_links[out, _OUT_LINK], out_links[out, _OUT_END]
-        cost = np.int64(nodes[node, _COST]) + out_links[out, _OUT_COST]
-        if cost < 2**31 and (nodes[end, _STAMP] != search.state[_NOW] or cost < nodes[end, _COST]):
-            nodes[end, _STAMP], nodes[end, _COST], nodes[end, _SETTLED] = (
-                search.state[_NOW],
-                cost,
-                0,
-            )
-            nodes[end, _LENGTH] = nodes[node, _LENGTH] + out_links[out, _OUT_LENGTH]
-            nodes[end, _FIRST] = link if node == search.state[_SOURCE] else nodes[node, _FIRST]
-            nodes[end, _LAST] = link
-            _push(search, (cost << 32) | end)
+    here.settled = 1
+    for link in range(router.out_start[node], router.out_start[node + 1]):
+        arc = router.arcs[link]
+        there, cost_dm = router.labels[arc.end], here.cost_dm + arc.cost_dm
+        if cost_dm < 2**31 and (there.stamp != search.stamp or cost_dm < there.cost_dm):
+            there.stamp, there.settled, there.cost_dm = search.stamp, 0, cost_dm
+            there.length_dm = here.length_dm + arc.length_dm
+            there.first, there.last = link if node == search.source else here.first, link
+            _push(router.heap, search.queued, (cost_dm << 32) | arc.end)
+            search.queued += 1
     return node
 
 
 @inner
-def _home_slot(node: int, slots: int) -> int:
+def home_slot(node: int, slots: int) -> int:
+    """Where the table is first looked at for a node.
+
+    Nearer nodes are stored first. So if a slot holds another, the route that was looked for costs
+    more than that one's length.
+    """
     # A multiplicative hash (by 2³² over the golden ratio) of all but the last two bits. Nodes with
     # neighbouring numbers lie close together on the ground, so four of them share a cache line.
     return ((((node >> 2) * 0x9E3779B1) >> 13 << 2) + (node & 3)) & (slots - 1)
 
 
+@inner
+def _slot(table: Records, source: int, node: int) -> int:
+    """The slot that holds a route, or the empty one that would."""
+    slots = table.shape[1]
+    slot = home_slot(node, slots)
+    while table[source, slot].node != node and table[source, slot].node >= 0:
+        slot = (slot + 1) & (slots - 1)
+    return slot
+
+
 @hot
-def fill_table(roads: IndexedRoads, search: Search, first: int, last: int, routes: int) -> None:
-    """Store the routes from each of the nodes `first` to `last` to its `routes` nearest nodes."""
-    slots = roads.table.shape[1]
+def fill_table(router: Router, first: int, last: int) -> None:
+    """Fill half the slots of the nodes `first` to `last` with the routes to their nearest nodes."""
+    table, search, slots = router.table, router.search[0], router.table.shape[1]
     for source in range(first, last):
-        row = roads.table[source]
         for slot in range(slots):
-            row[slot, _NODE] = -1
-        _begin(search, source)
+            table[source, slot].node = -1
+        _begin(router, source)
         stored = 0
-        while stored < routes and search.state[_QUEUED] > 0:
-            node = _settle_next(roads.out_start, roads.out_links, search)
-            if node < 0:
-                continue
-            slot = _home_slot(node, slots)
-            while row[slot, _NODE] >= 0:
-                slot = (slot + 1) & (slots - 1)
-            row[slot, _NODE] = node
-            for column in (_LENGTH, _FIRST, _LAST):
-                row[slot, column] = search.nodes[node, column]
-            stored += 1
-        reach = NO_ROUTE  # The nearest node left in the queue, less a decimetre for rounding.
-        for entry in range(search.state[_QUEUED]):
-            node = search.heap[entry] & 0xFFFFFFFF
-            if not search.nodes[node, _SETTLED]:
-                reach = min(reach, search.nodes[node, _LENGTH] / _DM - 0.1)
-        roads.table_reach_m[source] = reach
-
-
-@hot
-def _search_route(
-    out_start: Ints, out_links: Ints, search: Search, source: int, target: int, max_cost: float
-) -> tuple[float, int, int]:
-    if search.state[_SOURCE] != source:
-        _begin(search, source)
-    found = search.nodes[target]
-    while not (found[_STAMP] == search.state[_NOW] and found[_SETTLED]):
-        if search.state[_QUEUED] == 0 or search.heap[0] >> 32 > max_cost:
-            return NO_ROUTE, -1, -1
-        _settle_next(out_start, out_links, search)
-    return found[_LENGTH] / _DM, found[_FIRST], found[_LAST]
+        while 2 * stored < slots and search.queued:
+            node = _settle_next(router)
+            if node >= 0:
+                route, label = table[source, _slot(table, source, node)], router.labels[node]
+                route.node, route.length_m = node, label.length_dm / DM
+                route.first, route.last = label.first, label.last
+                stored += 1
+        reach_m = NO_ROUTE  # The nearest node left in the queue, less a decimetre for rounding.
+        for entry in range(search.queued):
+            label = router.labels[router.heap[entry] & 0xFFFFFFFF]
+            if not label.settled:
+                reach_m = min(reach_m, label.length_dm / DM - 0.1)
+        for slot in range(slots):
+            if table[source, slot].node < 0:
+                table[source, slot].length_m = reach_m
 
 
 @inner
-def prefetch_route(roads: IndexedRoads, source: int, target: int) -> None:
-    """Have the part of the table that `find_route` will read brought into the cache."""
-    slots = roads.table.shape[1]
-    prefetch(roads.table, 4 * (source * slots + _home_slot(target, slots)))
-
-
-@inner
-def find_route(
-    roads: IndexedRoads, search: Search, source: int, target: int, limit_m: float
-) -> tuple[float, int, int]:
+def find_route(router: Router, source: int, target: int, limit_m: float) -> tuple[float, int, int]:
     """The length, first link and last link of the route between two nodes.
 
-    A route longer than `limit_m` may be reported as any length beyond that.
+    A route longer than `limit_m` may be reported as `NO_ROUTE`.
     """
-    table = roads.table
-    slots = table.shape[1]
-    slot = _home_slot(target, slots)
-    while table[source, slot, _NODE] >= 0:
-        if table[source, slot, _NODE] == target:
-            length_m = table[source, slot, _LENGTH] / _DM
-            return length_m, table[source, slot, _FIRST], table[source, slot, _LAST]
-        slot = (slot + 1) & (slots - 1)
-    if limit_m < roads.table_reach_m[source]:
-        return NO_ROUTE, -1, -1
-    max_cost = (limit_m + 1.0) * _DM * roads.max_cost_ratio
-    return _search_route(roads.out_start, roads.out_links, search, source, target, max_cost)
+    route = router.table[source, _slot(router.table, source, target)]
+    if route.node == target:
+        return route.length_m, route.first, route.last
+    if limit_m < route.length_m:
+        return _NONE
+    search, found = router.search[0], router.labels[target]
+    if search.source != source:
+        _begin(router, source)
+    while not (found.stamp == search.stamp and found.settled):
+        if not search.queued or router.heap[0] >> 32 > (limit_m + 1.0) * DM * MAX_COST_RATIO:
+            return _NONE
+        _settle_next(router)
+    return float32(found.length_dm / DM), found.first, found.last

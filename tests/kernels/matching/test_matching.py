@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from tests.drawing import roads
+from tests.drawing import PLANE, roads
 from tests.kernels.conftest import Index
 from wearmap._activity.matching import roadmap
 from wearmap._activity.matching.coefficients import Coefficients, fitted
 from wearmap._activity.matching.matcher import Matcher, off_road
 from wearmap._network import load_network
 from wearmap._settings import Settings
-from wearmap_kernels.matching.candidates import REACH_M
+from wearmap_kernels.matching.grid import CELL_M, REACH_M, TILE_BITS
 from wearmap_kernels.matching.noise import sideways_changes, sideways_swerves
 
 seeds = st.integers(0, 2**32 - 1)
@@ -40,17 +40,22 @@ def lone_roads():
 
 @given(seeds)
 def test_the_grid_lists_every_segment_within_reach(index, seed):
-    grid, point = index.roads, np.random.default_rng(seed).uniform(50, 1700, 2)
-    start = grid.segments[:, :2]
-    end = start + grid.segments[:, 2:4] * grid.segments[:, [4]]
+    grid, segments, point = (
+        index.grid,
+        index.segments,
+        np.random.default_rng(seed).uniform(50, 1700, 2),
+    )
+    start = np.column_stack((segments["x"], segments["y"]))
+    unit = np.column_stack((segments["unit_x"], segments["unit_y"]))
+    end = start + unit * segments["length_m"][:, None]
     away = shapely.distance(shapely.linestrings(np.stack((start, end), 1)), shapely.Point(point))
-    column, row = (point // grid.cell_m).astype(int)
-    side = 2**grid.tile_bits
+    column, row = (point // CELL_M).astype(int)
+    side = 2**TILE_BITS
     tile = grid.tiles[row // side, column // side]
     cell = (tile * side + row % side) * side + column % side
-    listed = grid.cell_entries[grid.cell_start[cell] : grid.cell_start[cell + 1]]
-    assert set(np.flatnonzero(away <= REACH_M)) <= set(listed[:, 0])
-    assert np.all(np.diff(listed[:, 1]) >= 0)
+    listed = slice(*grid.cell_start[cell : cell + 2])
+    assert set(np.flatnonzero(away <= REACH_M)) <= set(grid.entry_segment[listed])
+    assert np.all(np.diff(grid.entry_away_m[listed].astype(int)) >= 0)
 
 
 def test_the_route_table_agrees_with_scipy(network, index):
@@ -59,11 +64,11 @@ def test_the_route_table_agrees_with_scipy(network, index):
     for *ends, length in zip(graph.link_from, graph.link_to, graph.link_length_m, strict=True):
         shortest[tuple(ends)] = min(length, shortest.get(tuple(ends), np.inf))
     true_m = dijkstra(csr_array((list(shortest.values()), tuple(np.array(list(shortest)).T))))
-    for source, row in enumerate(index.roads.table):
-        row = row[row[:, 0] >= 0]
-        assert row[:, 1] / 10 == pytest.approx(true_m[source, row[:, 0]], abs=1)
-        assert np.delete(true_m[source], row[:, 0]).min(initial=np.inf) >= min(
-            index.roads.table_reach_m[source] - 1, 1e8
+    for source, slots in enumerate(index.router.table):
+        stored, empty = slots[slots["node"] >= 0], slots[slots["node"] < 0]
+        assert stored["length_m"] == pytest.approx(true_m[source, stored["node"]], abs=1)
+        assert np.delete(true_m[source], stored["node"]).min(initial=np.inf) >= min(
+            empty["length_m"].max() - 1, 1e8
         )
 
 
@@ -106,7 +111,7 @@ def test_no_number_can_send_the_matcher_out_of_bounds(index, rows):
     x, y, time_s = np.array(rows, float).reshape(-1, 3).T.copy()
     with np.errstate(all="ignore"):
         found = Matcher(index).match(np.array([0, len(x)]), x, y, time_s)
-    assert np.all(found.snapped.link < len(index.roads.links))
+    assert np.all(found.snapped.link < len(index.links))
     assert np.all(found.snapped.link[~np.isfinite(x)] == -1)
 
 
@@ -128,6 +133,50 @@ def test_a_road_is_found_out_to_any_radius_and_no_further(lone_roads, seed, radi
     away_m = shapely.distance(lines, shapely.points(x, y))
     clear = abs(away_m - radius_m) > 0.01
     assert (found.link >= 0)[clear].tolist() == (away_m < radius_m)[clear].tolist()
+
+
+@pytest.fixture(scope="module")
+def thicket():
+    """Short roads, so many that a cell lists dozens, as lines and indexed."""
+    random = np.random.default_rng(0)
+    ends = random.uniform(0, 400, (250, 1, 2)) + random.normal(0, 12, (250, 3, 2))
+    drawn = roads(**{f"s{number}": list(line) for number, line in enumerate(ends)})
+    graph = load_network(drawn, settings=Settings().network).graph
+    link = np.repeat(np.arange(len(graph.link_to)), np.diff(graph.vertex_start))
+    lines = shapely.linestrings(graph.vertex_x_m, graph.vertex_y_m, indices=link)
+    index = Index(*roadmap.build_index(graph))
+    index.segments["allowance_m"] = 0
+    return shapely.multilinestrings(lines), index
+
+
+@given(seeds, st.floats(1, 150))
+def test_among_more_roads_than_a_fix_can_have_the_nearest_is_kept(thicket, seed, margin_m):
+    lines, index = thicket
+    clean = fitted().clean._replace(radius_m=150.0, margin_m=margin_m, off_road_cost=1e6)
+    x, y = np.random.default_rng(seed).uniform(-230, 230, (2, 100))
+    found = Matcher(index, Coefficients(clean, {}, {})).match(np.arange(101), x, y, 0 * x).snapped
+    away_m = shapely.distance(lines, shapely.points(x, y))
+    assert np.hypot(found.dx_m, found.dy_m) == pytest.approx(away_m, abs=0.05)
+
+
+def test_a_route_may_have_far_more_links_than_fixes(network, index):
+    graph = network.graph
+    ends = [np.argmin(graph.node_x_m + graph.node_y_m), np.argmax(graph.node_x_m + graph.node_y_m)]
+    x, y = graph.node_x_m[ends], graph.node_y_m[ends]
+    link = Matcher(index).match(np.array([0, 2]), x, y, np.array([0.0, 250])).legs.link
+    assert len(link) > 25
+    assert graph.link_to[link[:-1]].tolist() == graph.link_from[link[1:]].tolist()
+
+
+@pytest.mark.parametrize("angle", range(6))
+def test_outside_a_corner_a_fix_is_on_the_side_that_leads_there_whatever_the_rounding(angle):
+    turn = np.exp(1j * angle)
+    bend, fixes = turn * np.array([-200, 0, 200j]), turn * np.array([-150, 6 - 7j, 150j])
+    network = load_network(roads(a=list(np.c_[bend.real, bend.imag])), settings=Settings().network)
+    x, y = network.plane.forward(*PLANE.inverse(fixes.real, fixes.imag))
+    matcher = Matcher(roadmap.build_index(network.graph))
+    found = matcher.match(np.array([0, 3]), x, y, 15.0 * np.arange(3)).snapped
+    assert found.heading_x[1] + 1j * found.heading_y[1] == pytest.approx(turn, abs=1e-3)
 
 
 def test_residuals_are_compared_sideways_on_parallel_roads_within_a_day():

@@ -8,11 +8,12 @@ import numpy as np
 
 from wearmap._base.folders import read_json
 from wearmap_kernels.jit import Floats, Records, record
-from wearmap_kernels.matching.candidates import REACH_M, Hmm
+from wearmap_kernels.matching.grid import REACH_M
+from wearmap_kernels.matching.model import Hmm
 
 #: Written by `benchmarks/matching/fit.py`.
 FILE = Path(__file__).with_name("coefficients.json")
-_HMM_RECORD = record("f8", *Hmm._fields)
+_HMM_RECORD = record("f4", *Hmm._fields)
 
 #: The fit's start, from earlier searches. ``--method chen2025`` keeps it, so that its results stay.
 FIRST_HMM = Hmm(
@@ -57,9 +58,13 @@ class Coefficients(NamedTuple):
         """Take them from the contents of `FILE`."""
         return cls(Hmm(**fit["clean"]), fit["per_noise"], fit["per_jitter"])
 
+    def for_clean(self, trips: int) -> Records:
+        """The same `Hmm` record for each trip."""
+        return np.array([self.clean], np.float32).repeat(trips, axis=0).view(_HMM_RECORD)[:, 0]
+
     def for_noise(self, noise_m: Floats, jitter_m: Floats) -> Records:
         """An `Hmm` record for each trip."""
-        hmms = np.repeat(np.array(self.clean, float).view(_HMM_RECORD), len(noise_m))
+        hmms = self.for_clean(len(noise_m))
         for size_m, factors in ((noise_m, self.per_noise), (jitter_m, self.per_jitter)):
             for name, factor in factors.items():
                 hmms[name] = np.maximum(hmms[name], factor * size_m)
