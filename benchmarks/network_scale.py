@@ -21,9 +21,9 @@ from wearmap._network import load_network
 from wearmap._settings.network import NetworkSettings
 
 SIZES = (30_000, 250_000, 1_000_000)
-MEMORY_TARGET_GB = 4.0
+MOST_GB = 4.0
 #: "Near linear": the largest network may take this many times the smallest's time per link.
-GROWTH_TARGET = 1.5
+MOST_GROWTH = 1.5
 CASES = {
     "OSM": ("roads.osm.pbf", None),
     "OSM and DEM": ("roads.osm.pbf", "dem.tif"),
@@ -82,7 +82,7 @@ def _apart(function: Any, *arguments: Any) -> Any:
 
 
 def main(sizes: list[int]) -> bool:
-    """Print the table, and say whether the targets were met."""
+    """Print the table, and say whether the limits were kept."""
     results: dict[str, list[dict[str, float]]] = {case: [] for case in CASES}
     print("| input | links | prepare, CPU s | µs per link | peak GB | open again, CPU s |")
     print("|---|--:|--:|--:|--:|--:|")
@@ -98,9 +98,9 @@ def main(sizes: list[int]) -> bool:
                 print(f"| {case} | {cells.format(**row)} |", flush=True)
     growth = max(rows[-1]["us"] / rows[0]["us"] for rows in results.values())
     peak_gb = max(rows[-1]["gb"] for rows in results.values())
-    print(f"\nTime per link grows at most {growth:.2f} times (target {GROWTH_TARGET}).")
-    print(f"Memory peaks at {peak_gb:.2f} GB (target {MEMORY_TARGET_GB}).")
-    return growth <= GROWTH_TARGET and peak_gb < MEMORY_TARGET_GB
+    print(f"\nTime per link grows at most {growth:.2f} times (limit {MOST_GROWTH}).")
+    print(f"Memory peaks at {peak_gb:.2f} GB (limit {MOST_GB}).")
+    return growth <= MOST_GROWTH and peak_gb < MOST_GB
 
 
 if __name__ == "__main__":

@@ -9,44 +9,72 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from benchmarks.speed import cases, peers, whole_run
-from benchmarks.speed.peers import FAST, Row
+from benchmarks.speed.peers import FAST, THINNED, TUNED, Row
 
 #: Where a label goes, so that neighbours do not overlap.
-_LABELS = {peers.ACCURATE: ("left", (2, -13)), "Valhalla": ("right", (-2, 6))}
+_LABELS = {
+    peers.ACCURATE: ("right", (-2, -13)),
+    THINNED: ("left", (2, -13)),
+    "Valhalla": ("right", (-2, 6)),
+}
 
 
 def matcher_table(rows: Sequence[Row]) -> Iterator[str]:
-    """Markdown, with each speed also as a multiple of that of fastmm's fast setting."""
-    fast = {(row.data, row.interval_s): row.fixes_per_s for row in rows if row.matcher == FAST}
-    yield "| data | matcher | fixes timed | fixes/s | × fastmm | on the true way | mismatch |"
-    yield "|---|---|--:|--:|--:|--:|--:|"
+    """Markdown, with each speed also as a multiple of fastmm's on all fixes and on thinned ones."""
+    speeds = {(row.data, row.interval_s, row.matcher): row.fixes_per_s for row in rows}
+
+    def ratio(row: Row, *names: str) -> str:
+        bases = [speeds.get((row.data, row.interval_s, name)) for name in names]
+        return "".join(f"{row.fixes_per_s / base:.1f}" for base in bases if base)
+
+    yield (
+        "| data | matcher | fixes timed | fixes/s | × fastmm | × thinned "
+        "| on the true way | mismatch |"
+    )
+    yield "|---|---|--:|--:|--:|--:|--:|--:|"
     for row in rows:
-        base = fast.get((row.data, row.interval_s))
-        ratio = f"{row.fixes_per_s / base:.1f}" if base else ""
         true_way = f"{100 * row.true_way_share:.1f} %" if row.true_way_share else ""
         yield (
             f"| {row.data}, {row.interval_s} s | {row.matcher} | {row.fixes:,} "
-            f"| {round(row.fixes_per_s, -3):,.0f} | {ratio} | {true_way} "
-            f"| {100 * row.mismatch:.1f} % |"
+            f"| {round(row.fixes_per_s, -3):,.0f} | {ratio(row, FAST, TUNED)} "
+            f"| {ratio(row, THINNED)} | {true_way} | {100 * row.mismatch:.1f} % |"
         )
 
 
+def mismatch_table(rows: Sequence[Row]) -> Iterator[str]:
+    """Markdown: wearmap beside fastmm at its best, with the simulated and real sets in one row."""
+    sets = list(dict.fromkeys((row.data, row.interval_s) for row in rows))
+    yield "| mismatch |" + "".join(f" {data}, {interval_s} s |" for data, interval_s in sets)
+    yield "|---|" + "--:|" * len(sets)
+    for name, label in (("wearmap", "wearmap"), ("fastmm", "fastmm at its best")):
+        own = [row for row in rows if row.matcher.startswith(name)]
+        best = (min(r.mismatch for r in own if (r.data, r.interval_s) == key) for key in sets)
+        yield f"| {label} |" + "".join(f" {100 * mismatch:.1f} % |" for mismatch in best)
+
+
 def plot(rows: Sequence[Row], path: Path) -> None:
-    """Speed against mismatch, one panel for each set that every matcher ran."""
-    sets = list(dict.fromkeys((row.data, row.interval_s) for row in rows if row.matcher == FAST))
-    figure = Figure(figsize=(9, 1.6 * len(sets) + 0.4), layout="constrained")
-    for axes, key in zip(figure.subplots(len(sets) // 2, 2, sharex=True).flat, sets, strict=True):
-        shown = [row for row in rows if (row.data, row.interval_s) == key]
-        for row in shown:
-            point = (row.fixes_per_s, 100 * row.mismatch)
-            axes.plot(*point, "o", color="#d55e00" if row.matcher == "wearmap" else "#0072b2")
-            side, offset = _LABELS.get(row.matcher, ("left", (2, 6)))
-            place = {"xytext": offset, "ha": side}
-            axes.annotate(row.matcher, point, textcoords="offset points", size=9, **place)
-        axes.set(xscale="log", xlim=(2e3, 2e7), ylim=(0, 125 * max(row.mismatch for row in shown)))
-        axes.set(title=f"{key[0]}, a fix every {key[1]} s", ylabel="route mismatch (%)")
-        axes.spines[["top", "right"]].set_visible(False)
+    """Speed against mismatch on one scale: a column for each set, a panel for each interval."""
+    intervals = {
+        data: sorted({row.interval_s for row in rows if row.data == data})
+        for data in dict.fromkeys(row.data for row in rows)
+    }
+    figure = Figure(figsize=(4.2 * len(intervals), 6.8), layout="constrained")
+    top = 125 * max(row.mismatch for row in rows)
+    columns = figure.add_gridspec(1, len(intervals))
+    for column, (data, each_s) in zip(columns, intervals.items(), strict=True):
+        for panel, interval_s in zip(column.subgridspec(len(each_s), 1), each_s, strict=True):
+            axes = figure.add_subplot(panel)
+            for row in (row for row in rows if (row.data, row.interval_s) == (data, interval_s)):
+                point = (row.fixes_per_s, 100 * row.mismatch)
+                axes.plot(*point, "o", color="#d55e00" if row.matcher == "wearmap" else "#0072b2")
+                side, offset = _LABELS.get(row.matcher, ("center", (0, 6)))
+                place = {"xytext": offset, "ha": side}
+                axes.annotate(row.matcher, point, textcoords="offset points", size=9, **place)
+            title = f"{data}, a fix every {interval_s} s"
+            axes.set(xscale="log", xlim=(2e3, 4e7), ylim=(0, top), title=title)
+            axes.spines[["top", "right"]].set_visible(False)
     figure.supxlabel("fixes matched per second on one core", size=10)
+    figure.supylabel("route mismatch (%)", size=10)
     figure.savefig(path, dpi=100)
 
 
@@ -74,6 +102,7 @@ def main() -> None:
     plot(rows, work / "matchers.png")
 
     lines = [f"{platform.platform()}, {os.cpu_count()} cores", "", *matcher_table(rows), ""]
+    lines += [*mismatch_table(rows), ""]
     if not python:
         lines += ["OSRM and Valhalla were left out: they need Python 3.12 or later.", ""]
     print(*lines, sep="\n", flush=True)

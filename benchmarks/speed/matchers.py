@@ -13,12 +13,14 @@ from typing import NamedTuple
 import fastmm
 import numpy as np
 import osmium
+import shapely
 
 from benchmarks.speed.cases import Case
 from benchmarks.speed.scoring import Answer, LinkFinder, whole_links
 from wearmap._activity.matching.matcher import Matcher
 from wearmap._activity.motion.estimate import estimate_motion
 from wearmap._activity.tally.placing import pieces_of, place
+from wearmap._network.ragged import rows_of
 from wearmap._settings.driving import DrivingSettings
 from wearmap_kernels.batch import Trips
 from wearmap_kernels.tally.placing import PLACE, TRIP
@@ -83,6 +85,8 @@ class Fastmm:
         graph = case.network.graph
         with _without_output():
             self._roads = fastmm.Network()
+        link = rows_of(graph.vertex_start)
+        self._lines = shapely.linestrings(graph.vertex_x_m, graph.vertex_y_m, indices=link)
         points = _positive_points(graph.vertex_x_m, graph.vertex_y_m)
         for link, (first, end) in enumerate(pairwise(graph.vertex_start.tolist())):
             ends = int(graph.link_from[link]), int(graph.link_to[link])
@@ -92,14 +96,27 @@ class Fastmm:
             self._roads.finalize()
             self._model = fastmm.FastMapMatch(self._roads, mode, table_m, cache_dir=folder)
 
-    def match(self, case: Case, setting: FastmmSetting, *, score: bool = True) -> Answer:
-        """Match every trip. Reading the answer out is not timed, and can be left out."""
+    def match(
+        self,
+        case: Case,
+        setting: FastmmSetting,
+        *,
+        score: bool = True,
+        thinned_by: Matcher | None = None,
+    ) -> Answer:
+        """Match every trip. Reading the answer out is not timed, and can be left out.
+
+        With `thinned_by`, fastmm gets only the fixes that wearmap's model sees. Each of the others
+        is put on the nearest link of its route between the two around. Neither step is timed.
+        """
         x, y = case.network.plane.forward(case.fixes["lon"], case.fixes["lat"])
+        given, time_s = np.arange(len(x)), case.fixes["time"].to_numpy().astype(float)
+        if thinned_by:
+            given = thinned_by.observed(case.trip_start, x, y, time_s)
         cpu_s, links, routes = 0.0, np.full(len(x), -1), []
-        for first, end in pairwise(case.trip_start):
-            trajectory = fastmm.Trajectory.from_xy_tuples(
-                _positive_points(x[first:end], y[first:end])
-            )
+        trips = np.split(given, np.searchsorted(given, case.trip_start[1:-1]))
+        for fix, end in zip(trips, case.trip_start[1:], strict=True):
+            trajectory = fastmm.Trajectory.from_xy_tuples(_positive_points(x[fix], y[fix]))
             began = process_time()
             result = self._model.match(
                 trajectory,
@@ -113,12 +130,22 @@ class Fastmm:
             for part in result.subtrajectories if score else ():
                 for segment in part.segments:
                     if edges := [edge.edge_id for edge in segment.edges]:
-                        links[first + segment.p0.trajectory_index] = edges[0]
-                        links[first + segment.p1.trajectory_index] = edges[-1]
+                        before, after = fix[
+                            [segment.p0.trajectory_index, segment.p1.trajectory_index]
+                        ]
+                        if after > before + 1:
+                            skipped = slice(before + 1, after)
+                            links[skipped] = self._nearest(edges, x[skipped], y[skipped])
+                        links[before], links[after] = edges[0], edges[-1]
                         route += edges
+            links[fix[-1] : end] = links[fix[-1]]
             routes.append(whole_links(case.network, np.array(route, int)))
             del result  # Or freeing it would be timed with the next trip.
         return Answer(cpu_s, _way_ids(case, links), routes)
+
+    def _nearest(self, links: list[int], x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        away_m = shapely.distance(self._lines[links, None], shapely.points(x, y))
+        return np.take(links, away_m.argmin(axis=0))
 
 
 def match_with_router(name: str, case: Case, interval_s: int, python: Path, folder: Path) -> Answer:

@@ -17,6 +17,11 @@ from wearmap._activity.matching.matcher import Matcher
 from wearmap._activity.matching.roadmap import build_index
 
 FAST, ACCURATE = "fastmm, fast", "fastmm, accurate"
+#: The fast setting on the fixes that wearmap's thinning keeps, credited with all of them.
+THINNED = "fastmm, thinned"
+#: On real traces: of a grid of settings, the one with the least mismatch.
+TUNED = "fastmm, best of 6"
+REAL = "Kubička (real)"
 #: The slower matchers get only the first trips, and everyone's accuracy is scored on those.
 _SCORED_TRIPS = 1000
 _TURNS = 8
@@ -46,19 +51,21 @@ def compare(data: str, case: Case, interval_s: int, work: Path, python: Path | N
     answers = {
         "wearmap": match_with_wearmap(scored, matcher),
         FAST: fastmm.match(scored, fast),
+        THINNED: fastmm.match(scored, fast, thinned_by=matcher),
         ACCURATE: fastmm.match(scored, accurate),
     }
     for name in ("OSRM", "Valhalla") if python else ():
         answers[name] = match_with_router(name.lower(), scored, interval_s, python, work / data)
     scores = {name: Score().add(scored, answer) for name, answer in answers.items()}
 
-    # The two that the target compares take turns, so that a slow spell of the machine hits both.
-    for name in ("wearmap", FAST):
+    # The fastest three take turns, so that a slow spell of the machine hits them all.
+    for name in ("wearmap", FAST, THINNED):
         scores[name].fixes, scores[name].cpu_s = len(case.fixes), 0.0
     for first, end in pairwise(np.linspace(0, len(case.routes), _TURNS + 1).astype(int)):
         part = case.part(first, end)
         scores["wearmap"].cpu_s += match_with_wearmap(part, matcher, score=False).cpu_s
         scores[FAST].cpu_s += fastmm.match(part, fast, score=False).cpu_s
+        scores[THINNED].cpu_s += fastmm.match(part, fast, score=False, thinned_by=matcher).cpu_s
     return [_row(data, interval_s, name, score) for name, score in scores.items()]
 
 
@@ -79,9 +86,9 @@ def compare_on_kubicka(data: Path, work: Path) -> Iterator[Row]:
             for setting in grid:
                 scores[interval_s][setting].add(case, fastmm.match(case, setting))
     for interval_s, by_setting in scores.items():
-        yield _row("Kubička", interval_s, "wearmap", by_setting.pop(None))
+        yield _row(REAL, interval_s, "wearmap", by_setting.pop(None))
         best = min(by_setting.values(), key=lambda score: score.mismatch)
-        yield _row("Kubička", interval_s, "fastmm, best of 6 settings", best)
+        yield _row(REAL, interval_s, TUNED, best)
 
 
 def _row(data: str, interval_s: int, matcher: str, score: Score) -> Row:
