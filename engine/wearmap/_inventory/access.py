@@ -89,7 +89,7 @@ def piece_shares(inventory: Inventory) -> pl.DataFrame:
     driven = pl.DataFrame(
         np.argwhere(seen), {"link": pl.Int32, "hour_of_day": pl.Int8}, orient="row"
     )
-    driven = driven.with_columns(slot=allocation.slot_of(driven["link"], driven["hour_of_day"]))
+    driven = driven.with_columns(slot=allocation.slot_of(driven))
     return driven.join(shares, on="slot", maintain_order="left_right").drop("slot").rename(masses)
 
 

@@ -15,7 +15,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from wearmap._emissions.driving import Array, ratio
-from wearmap._inventory.columns import DRIVING_SUMS
+from wearmap._inventory.columns import CLOCK, DRIVING_SUMS, on_clock
 from wearmap._inventory.intervals import BY_DECELERATION, BY_ENERGY
 from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import sum_at
@@ -38,6 +38,7 @@ class Allocation:
 
     Attributes:
         slots: How many slots there are.
+        link: Each slot's link.
         slot: Each entry's slot.
         piece: Each entry's piece.
     """
@@ -60,22 +61,28 @@ class Allocation:
         self._row_piece = self._rows["piece"].to_numpy().astype(np.intp)
         row_link = self._piece_link[self._row_piece]
         row_key = row_link * 24 + self._rows["hour_of_day"].to_numpy()
-        self._keys, row_slot = np.unique(row_key, return_inverse=True)
-        self._usable = np.ones(len(self._keys), dtype=np.bool_)
+        links, seen = len(roads.length_km), np.zeros(24 * len(roads.length_km), np.bool_)
+        seen[row_key] = True
+        keys = np.flatnonzero(seen)
+        self.slots = len(keys) + links
+        self.link = np.append(keys // 24, np.arange(links))
+        spare = np.arange(len(keys), self.slots, dtype=np.int32)
+        self._slot_at = np.repeat(spare, 24)
+        self._slot_at[keys] = np.arange(len(keys))
+        row_slot = self._slot_at[row_key].astype(np.intp)
         if scaled:
-            slot_km = sum_at(row_slot, self._rows["metres"], len(self._keys)) / 1000
-            self._usable = slot_km >= _MOST_OF_A_PASS * roads.length_km[self._keys // 24]
-        self.slots = len(self._keys) + len(roads.length_km)
-        self.slot = np.concatenate([row_slot, len(self._keys) + self._piece_link])
+            slot_km = sum_at(row_slot, self._rows["metres"], len(keys)) / 1000
+            partly_driven = keys[slot_km < _MOST_OF_A_PASS * roads.length_km[keys // 24]]
+            self._slot_at[partly_driven] = spare[partly_driven // 24]
+        self.slot = np.concatenate([row_slot, spare[self._piece_link]])
         self.piece = np.concatenate([self._row_piece, np.arange(len(self._piece_link))])
 
-    def slot_of(self, link: pl.Series, hour_of_day: pl.Series) -> NDArray[np.intp]:
-        """The slot of each row on the roads."""
-        links = link.to_numpy().astype(np.intp)
-        key = links * 24 + hour_of_day.to_numpy()
-        found = np.searchsorted(self._keys, key)
-        known = (np.append(self._keys, -1)[found] == key) & np.append(self._usable, False)[found]
-        return np.where(known, found, len(self._keys) + links)
+    def slot_of(self, rows: pl.DataFrame) -> NDArray[np.intp]:
+        """The slot of each row with a `link`, and an `hour` or `hour_of_day`."""
+        if (hour_of_day := rows.get_column("hour_of_day", default=None)) is None:
+            hour_of_day = on_clock(rows["hour"], CLOCK["hour_of_day"])
+        key = rows["link"].to_numpy().astype(np.intp) * 24 + hour_of_day.to_numpy()
+        return self._slot_at[key].astype(np.intp)
 
     def shares(self, column: str) -> Array:
         """What to multiply a slot's `carrier(column)` by, to get each entry's `column`."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from wearmap._schema.pollutants import SIZES, factor_column, mass_column
@@ -23,6 +24,12 @@ DRIVING_SUMS = {
 CLASS_NAMES = pl.Enum(VEHICLE_CLASSES)
 #: A link's row has no hexagon, and a row off the roads has no link.
 PLACE_HOUR = ("hour", "link", "hex")
+#: What can be read off a clock hour.
+CLOCK = {
+    "hour_of_day": pl.col("hour").dt.hour().cast(pl.Int32),
+    "date": pl.col("hour").dt.date(),
+    "weekday": pl.col("hour").dt.weekday().cast(pl.Int32),
+}
 
 
 @dataclass(frozen=True)
@@ -86,6 +93,13 @@ class Columns:
             *([pl.col("probe_km"), filled.alias("filled")] if self.traffic == "all" else []),
             pl.lit(self.traffic).alias("traffic"),
         )
+
+
+def on_clock(hour: pl.Series, reading: pl.Expr) -> pl.Series:
+    """An expression of `hour`, worked out once for each run of equal hours: zones are slow."""
+    runs = hour.rle().struct.unnest()
+    readings = runs.select(hour="value").select(reading).to_series()
+    return readings.gather(np.repeat(np.arange(runs.height, dtype=np.uint32), runs["len"]))
 
 
 def _per(top: pl.Expr, bottom: pl.Expr) -> pl.Expr:

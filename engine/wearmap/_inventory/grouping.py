@@ -6,22 +6,18 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError, suggest
 from wearmap._inventory.allocation import Allocation
-from wearmap._inventory.columns import PLACE_HOUR
+from wearmap._inventory.columns import CLOCK, PLACE_HOUR, on_clock
 from wearmap._inventory.hourly import HourlyEmissions
 from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import running_total, total_by
+from wearmap._schema.vocabulary import ROAD_TYPES
 
-_CLOCK = {
-    "hour": pl.col("hour"),
-    "hour_of_day": pl.col("hour").dt.hour().cast(pl.Int32),
-    "date": pl.col("hour").dt.date(),
-    "weekday": pl.col("hour").dt.weekday().cast(pl.Int32),
-}
 #: The places smaller than a link, smallest first.
 _ZONES = ("piece", "intersection", "hex")
 _ON_ROADS_ONLY = ("link", "piece", "intersection")
-KEYS = ("link", *_ZONES, "road_type", *_CLOCK, "class")
+KEYS = ("link", *_ZONES, "road_type", "hour", *CLOCK, "class")
 OFF_ROAD = "off_road"
+_ROAD_TYPE_NAMES = pl.Enum(sorted([*ROAD_TYPES, OFF_ROAD]))
 
 
 def sums_by(
@@ -36,21 +32,23 @@ def sums_by(
         if key not in KEYS:
             raise WearmapError("by", f"'{key}' is not a key", suggest(key, KEYS))
     keys = list(dict.fromkeys(keys))
-    parts: Iterable[pl.DataFrame] = (
-        _with_keys(part, keys, roads) for part in priced.parts([*PLACE_HOUR, "class", *sums])
-    )
+    columns = [*PLACE_HOUR, *["class"] * ("class" in keys), *sums]
+    parts: Iterable[pl.DataFrame] = (_with_keys(p, keys, roads) for p in priced.parts(columns))
     if any(zone in keys for zone in _ZONES):
         parts = _in_zones(parts, keys, sums, roads, allocation())
     total = running_total(parts, keys, sums)
-    return total.with_columns(pl.col(key).cast(pl.String) for key in keys if key == "class")
+    return total.with_columns(
+        pl.col(key).cast(pl.String) for key in {"class", "road_type"} & {*keys}
+    )
 
 
 def _with_keys(part: pl.DataFrame, keys: Sequence[str], roads: RoadTables) -> pl.DataFrame:
     if any(key in _ON_ROADS_ONLY for key in keys):
         part = part.drop_nulls("link")
     if "road_type" in keys:
-        part = part.with_columns(roads.links["road_type"].gather(part["link"]).fill_null(OFF_ROAD))
-    return part.with_columns(_CLOCK[key].alias(key) for key in keys if key in _CLOCK)
+        road_type = roads.links["road_type"].cast(_ROAD_TYPE_NAMES)
+        part = part.with_columns(road_type.gather(part["link"]).fill_null(OFF_ROAD))
+    return part.with_columns(**{k: on_clock(part["hour"], CLOCK[k]) for k in keys if k in CLOCK})
 
 
 def _in_zones(
@@ -71,9 +69,7 @@ def _in_zones(
             if part["link"].has_nulls():
                 off_road.append(total_by(part.filter(pl.col("link").is_null()), keys, sums))
             on = part.drop_nulls("link")
-            yield on.select(
-                *others, *sums, slot=allocation.slot_of(on["link"], on["hour"].dt.hour())
-            )
+            yield on.select(*others, *sums, slot=allocation.slot_of(on))
 
     # Unless days are kept apart, they can be added first and handed out once.
     by_day = "hour" in keys or "date" in keys

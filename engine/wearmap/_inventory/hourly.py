@@ -1,25 +1,54 @@
 """The ``priced`` folder of a run: the sums that `Inventory.by` and the exports start from.
 
-NNNNN.parquet   hour, link, hex, class and the sums; each clock hour is in one file
-surrogates.json     the spatial surrogate of each source
+NNNNN.parquet       hour, link, hex, class and the sums; each clock hour is in one file
+NNNNN-fill.parquet  with all traffic, the factors of the link-hours that those rows leave out
+guides.json         the spatial surrogate of each source
 counts/, rain/, dynamometer/   copies of the user's tables
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from wearmap._base.folders import write_json
 from wearmap._inventory.allocation import Surrogate
 from wearmap._inventory.columns import CLASS_NAMES
-from wearmap._store.kinds import PRICED, SURROGATES
+from wearmap._inventory.fill import Fill
+from wearmap._store.kinds import FILL, PRICED, SURROGATES, priced_names
 from wearmap._store.run_files import RunFiles
 
 
+class PricedDay(NamedTuple):
+    """About a day: the rows of the places and hours that probes drove, and the `fill` between."""
+
+    rows: pl.DataFrame
+    fill: Fill | None = None
+
+    def parts(
+        self, columns: Sequence[str], wanted: pl.Expr | bool = True
+    ) -> Iterator[pl.DataFrame]:
+        """Yield one part or more in time order, with the hours for which `wanted` holds."""
+        blocks = 0
+        for block in self.fill.blocks(wanted) if self.fill else ():
+            rows = self.rows.filter(pl.col("hour").is_in(block.hours.implode()))
+            yield pl.concat([block.table(columns), rows.select(columns)])
+            blocks += 1
+        if not blocks:
+            yield self.rows.filter(wanted).select(columns)
+
+    def write(self, folder: Path, number: int) -> None:
+        """Add it to the ``priced`` folder of a run."""
+        rows, fill = (folder / name for name in priced_names(number))
+        self.rows.write_parquet(rows, compression="lz4", statistics=False)
+        if self.fill:
+            self.fill.write(fill)
+
+
 class HourlyEmissions:
-    """Place × clock hour × class, in parts of about a day. The keys need not be unique."""
+    """Place × clock hour × class, in parts of whole hours. The keys need not be unique."""
 
     def __init__(self, files: RunFiles) -> None:
         self._files = files
@@ -34,9 +63,15 @@ class HourlyEmissions:
         self, columns: Sequence[str], start: datetime | None = None, end: datetime | None = None
     ) -> Iterator[pl.DataFrame]:
         """Yield one part or more in time order, each cut to the hours from `start` until `end`."""
-        for part in self._files.scan_all(PRICED):
-            part = part.filter(during(start, end)).with_columns(pl.col("class").cast(CLASS_NAMES))
-            yield part.select(columns).collect()
+        fills, wanted = self._files.names(FILL), during(start, end)
+        for name in self._files.names(PRICED):
+            stored = self._files.scan(name).with_columns(pl.col("class").cast(CLASS_NAMES))
+            rows = stored.filter(wanted).select(*{"hour", *columns}).collect()
+            _, fill_name = priced_names(int(Path(name).stem))
+            fill = None
+            if fill_name in fills:
+                fill = Fill.read(self._files.path(fill_name), rows["hour"].dtype)
+            yield from PricedDay(rows, fill).parts(columns, wanted)
 
 
 def write_surrogates(surrogates: Mapping[str, Surrogate], folder: Path) -> None:
@@ -45,11 +80,6 @@ def write_surrogates(surrogates: Mapping[str, Surrogate], folder: Path) -> None:
     write_json(
         folder / SURROGATES, {name: surrogate._asdict() for name, surrogate in surrogates.items()}
     )
-
-
-def write_part(part: pl.DataFrame, number: int, folder: Path) -> None:
-    """Add the next hours to it."""
-    part.write_parquet(folder / f"priced/{number:05}.parquet", compression="lz4")
 
 
 def during(start: datetime | None, end: datetime | None) -> pl.Expr:

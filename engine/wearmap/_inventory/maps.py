@@ -26,7 +26,6 @@ class Maps:
         self._roads, self._allocation, self._columns = roads, allocation, columns
         links = len(roads.length_km)
         self._by_slot = {name: np.zeros(allocation.slots) for name in columns.sums}
-        self._by_link = {name: np.zeros(links) for name in columns.sums}
         self._evidence = {name: np.zeros(links) for name in self._basis.measures}
         self._off_road: list[pl.DataFrame] = []
 
@@ -39,12 +38,9 @@ class Maps:
 
     def add_priced(self, on_roads: pl.DataFrame, off_road: pl.DataFrame) -> None:
         """Take in some priced hours."""
-        slot = self._allocation.slot_of(on_roads["link"], on_roads["hour"].dt.hour())
-        link = on_roads["link"].to_numpy().astype(np.intp)
-        for name in self._columns.sums:
-            values = on_roads[name].to_numpy()
-            np.add.at(self._by_slot[name], slot, values)
-            np.add.at(self._by_link[name], link, values)
+        slot = self._allocation.slot_of(on_roads)
+        for name, total in self._by_slot.items():
+            np.add.at(total, slot, on_roads[name].to_numpy())
         self._off_road = [
             total_by(
                 pl.concat([*self._off_road, off_road.select("hex", *self._columns.sums)]),
@@ -57,11 +53,13 @@ class Maps:
         """The sums of the whole run, and of its travel off the roads, as one row each."""
         sums = self._columns.sums
         off_road = total_by(self._off_road[0], [], sums)
-        return off_road.select(pl.col(name) + self._by_link[name].sum() for name in sums), off_road
+        return off_road.select(pl.col(name) + self._by_slot[name].sum() for name in sums), off_road
 
     def write(self, folder: Path) -> None:
         """Write the four tables."""
-        links = self._roads.table("links").with_columns(**self._by_link)
+        link, count = self._allocation.link, len(self._roads.length_km)
+        by_link = {name: sum_at(link, values, count) for name, values in self._by_slot.items()}
+        links = self._roads.table("links").with_columns(**by_link)
         links = self._with_interval(self._columns.present(links), self._evidence)
         write_geoparquet(links, folder / MAPS["link"], "LineString")
         pieces = self._by_piece()

@@ -1,16 +1,19 @@
 """From the probes' activity to priced link-hours, a day at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from wearmap._emissions.calculator import Calculator, mode_braking_shares
-from wearmap._emissions.driving import Driving, ratio
+from wearmap._emissions.driving import Array, Driving, ratio
 from wearmap._emissions.fleet import classes_of
 from wearmap._inventory.allocation import Surrogate
-from wearmap._inventory.columns import CLASS_NAMES, DRIVING_SUMS, PLACE_HOUR
+from wearmap._inventory.columns import CLASS_NAMES, DRIVING_SUMS, PLACE_HOUR, on_clock
+from wearmap._inventory.fill import Fill
+from wearmap._inventory.hourly import PricedDay
 from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import groups_of, sum_at
 from wearmap._schema.measures import MEASURES
@@ -96,8 +99,24 @@ class Resuspension:
         self._motorway = np.append(roads.road_type == ROAD_TYPES.index("motorway"), False)
         self._mass_kg = np.array([calculator.mean_mass_kg(name) for name in VEHICLE_CLASSES])
 
-    def add_to(self, part: pl.DataFrame) -> pl.DataFrame:
-        """`part` with the columns of resuspension."""
+    def add_to(self, day: PricedDay) -> PricedDay:
+        """`day` with the columns of resuspension."""
+        rows = day.rows.with_columns(**self._masses(day.rows))
+        return PricedDay(rows, day.fill and replace(day.fill, more_per_km=self._per_km(day.fill)))
+
+    def _per_km(self, fill: Fill) -> dict[str, Array]:
+        """A model may be any function of a row, so each filled link-hour has its own figures."""
+        per_km = {mass_column("resuspension", size): np.zeros(fill.shape) for size in SIZES}
+        for block in fill.blocks():
+            travelled = block.travelled()
+            km = np.broadcast_to(block.km, travelled.shape)[travelled]
+            for name, grams in self._masses(
+                block.table([*PLACE_HOUR, "class", *DRIVING_SUMS])
+            ).items():
+                per_km[name][block.span][travelled] = grams / km
+        return per_km
+
+    def _masses(self, part: pl.DataFrame) -> dict[str, Array]:
         km, codes = part["vehicle_km"].to_numpy(), part["class"].to_physical().to_numpy()
         places, place = groups_of(part, PLACE_HOUR)
         traffic_kg = ratio(
@@ -105,9 +124,9 @@ class Resuspension:
         )[place]
         link = part["link"].fill_null(-1).to_numpy()
         measures = {m: part[name].to_numpy() * unit for name, (m, unit) in DRIVING_SUMS.items()}
-        month = part["hour"].dt.month().to_numpy()
+        month = on_clock(part["hour"], pl.col("hour").dt.month()).to_numpy()
         masses = {mass_column("resuspension", size): np.zeros(len(km)) for size in SIZES}
-        for code in np.unique(codes):
+        for code in np.flatnonzero(np.bincount(codes)):
             rows = codes == code
             driving = Driving(
                 {name: values[rows] for name, values in measures.items()},
@@ -122,7 +141,7 @@ class Resuspension:
             ).items():
                 masses[name][rows] = grams
         dryness = self._rain.dryness(part["hour"]) if self._rain else 1.0
-        return part.with_columns(pl.Series(name, grams * dryness) for name, grams in masses.items())
+        return {name: grams * dryness for name, grams in masses.items()}
 
 
 def classes_priced(settings: Settings, totals: pl.DataFrame) -> list[str]:

@@ -1,6 +1,6 @@
 """Grouped sums that come out the same to the last bit, whatever the number of threads.
 
-Polars adds a group's floats in an order that depends on its threads, so it only finds the groups.
+Polars adds a group's floats in an order that depends on its threads, so NumPy does the adding.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from wearmap._emissions.driving import Array
 
 _ROWS_BETWEEN_FOLDS = 500_000
+#: Numbers are counted off in a table, not sorted, if they span no more than this for each row.
+_SPAN_PER_ROW = 8
 
 
 def sum_at(index: NDArray[np.integer], values: ArrayLike, length: int) -> Array:
@@ -23,11 +25,38 @@ def groups_of(table: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, N
     """The distinct keys, sorted with nulls last, and each row's position among them."""
     if not keys:
         return pl.DataFrame(height=1), np.zeros(table.height, dtype=np.intp)
-    rows = table.select(keys)
-    groups = rows.unique().sort(keys, nulls_last=True)
-    numbered = groups.with_row_index("group")
-    position = rows.join(numbered, on=keys, how="left", nulls_equal=True, maintain_order="left")
-    return groups, position["group"].to_numpy().astype(np.intp)
+    position, count = _ranks(table[keys[0]])
+    for key in keys[1:]:
+        rank, ranks = _ranks(table[key])
+        position, count = _renumbered(position * ranks + rank, count * ranks)
+    a_row_of = np.empty(count, np.intp)
+    a_row_of[position] = np.arange(table.height)
+    return table.select(keys)[a_row_of], position
+
+
+def _ranks(key: pl.Series) -> tuple[NDArray[np.intp], int]:
+    """Each row's position among the distinct values, with null last, and how many those are."""
+    key = key.to_physical()
+    if key.dtype.is_integer() and key.dtype != pl.UInt64 and len(key) and not key.has_nulls():
+        numbers = key.to_numpy().astype(np.intp)
+        numbers -= numbers.min()
+        if (span := int(numbers.max()) + 1) <= _SPAN_PER_ROW * len(key):
+            return _renumbered(numbers, span)
+    # Hours come in long runs.
+    lengths, values = key.rle().struct.unnest().select("len", "value")
+    known = values.drop_nulls().n_unique()
+    ranks = (values.rank("dense").cast(pl.Int64) - 1).fill_null(known).to_numpy()
+    return np.repeat(ranks, lengths.to_numpy()), known + key.has_nulls()
+
+
+def _renumbered(numbers: NDArray[np.intp], span: int) -> tuple[NDArray[np.intp], int]:
+    """Numbers from 0 until `span` with the gaps between them closed, and how many differ."""
+    if span > _SPAN_PER_ROW * len(numbers):
+        distinct, position = np.unique(numbers, return_inverse=True)
+        return position, len(distinct)
+    used = np.zeros(span, np.bool_)
+    used[numbers] = True
+    return (np.cumsum(used, dtype=np.intp) - 1)[numbers], int(np.count_nonzero(used))
 
 
 def total_by(table: pl.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> pl.DataFrame:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +15,11 @@ from wearmap._base.progress import progress
 from wearmap._emissions.calculator import Calculator
 from wearmap._inventory import confidence, notes
 from wearmap._inventory.allocation import Allocation
-from wearmap._inventory.columns import DRIVING_SUMS, Columns
-from wearmap._inventory.hourly import write_part, write_surrogates
+from wearmap._inventory.columns import DRIVING_SUMS, PLACE_HOUR, Columns
+from wearmap._inventory.hourly import PricedDay, write_surrogates
 from wearmap._inventory.intervals import evidence_for
 from wearmap._inventory.inventory import Inventory
+from wearmap._inventory.link_hours import write_link_hours
 from wearmap._inventory.maps import Maps
 from wearmap._inventory.pricing import (
     Resuspension,
@@ -94,23 +94,21 @@ class _Pricing:
 
     def write_tables(self) -> None:
         write_surrogates(self._surrogates, self._folder)
-        # Polars cannot append to a Parquet file, so the days wait on disk in its own format.
-        with TemporaryDirectory(dir=self._folder / "priced") as waiting:
-            days: list[Path] = []
-            for part in self._parts():
-                write_part(part, len(days), self._folder)
-                link_hours = _by_link_hour(part, self._columns.sums)
-                self._maps.add_priced(link_hours, part.filter(pl.col("link").is_null()))
-                self._hours.append(part["hour"].unique())
-                days.append(Path(waiting) / f"{len(days)}.arrow")
-                self._columns.present(link_hours, species=False).write_ipc(days[-1])
-            pl.scan_ipc(days, glob=False).sink_parquet(
-                self._folder / LINK_HOURS, compression="snappy"
-            )
+        write_link_hours(self._link_hours(), self._columns, self._folder / LINK_HOURS)
         self._maps.write(self._folder)
 
-    def _parts(self) -> Iterator[pl.DataFrame]:
-        """Yield the priced rows in time order."""
+    def _link_hours(self) -> Iterator[pl.DataFrame]:
+        """Store each priced day, and yield its sums by link and hour."""
+        sums = self._columns.sums
+        for number, day in enumerate(self._priced_days()):
+            day.write(self._folder, number)
+            for part in day.parts([*PLACE_HOUR, *sums]):
+                link_hours = total_by(part.drop_nulls("link"), ["hour", "link"], sums)
+                self._maps.add_priced(link_hours, part.filter(pl.col("link").is_null()))
+                self._hours.append(part["hour"].rle().struct["value"].unique())
+                yield link_hours.select("link", "hour", *sums)
+
+    def _priced_days(self) -> Iterator[PricedDay]:
         resuspension = None
         if "resuspension" in self._calculator.models:
             links = len(self._roads.length_km)
@@ -120,8 +118,8 @@ class _Pricing:
             self._maps.add_probes(day)
             self._speeds.add(day)
             probes = price_wear(day, self._calculator)
-            for part in self._traffic.scale(probes) if self._traffic else [probes]:
-                yield resuspension.add_to(part) if resuspension else part
+            priced = self._traffic.scale(probes) if self._traffic else PricedDay(probes)
+            yield resuspension.add_to(priced) if resuspension else priced
 
     def _days(self) -> Iterator[pl.DataFrame]:
         sums = [measure for measure, _ in DRIVING_SUMS.values()]
@@ -178,14 +176,6 @@ class _Pricing:
         }
         ranges = confidence.overall_range(calculator, Summary.model_validate(summary))
         return summary | {"overall_range": {s: ends.model_dump() for s, ends in ranges.items()}}
-
-
-def _by_link_hour(part: pl.DataFrame, sums: list[str]) -> pl.DataFrame:
-    rows = part.drop_nulls("link")
-    order = (rows["hour"].dt.epoch("s").to_numpy() << 31) + rows["link"].to_numpy()
-    if (np.diff(order) <= 0).any():  # With one class, each link-hour is one row already.
-        rows = total_by(rows, ["hour", "link"], sums)
-    return rows.select("link", "hour", *sums)
 
 
 def _rain(settings: Settings, timezone: str) -> "Rain | None":

@@ -16,6 +16,7 @@ NETWORK = {
     for table in ("links", "pieces", "intersections", "pois")
 }
 PRICED = f"priced/{_DIGIT * 5}.parquet"
+FILL = f"priced/{_DIGIT * 5}-fill.parquet"
 SURROGATES = "priced/guides.json"
 KEPT_TABLES = "priced/*/*"
 MAPS = {
@@ -34,7 +35,7 @@ FIELD_WARNINGS = "warnings.json"
 
 ACTIVITY = (FACTS, HOURS, PIECE_HOURS, COVERAGE, SEGMENTS, *NETWORK.values())
 #: Nobody edits these, so one that differs from its entry is damaged, and may be replaced.
-INTERNAL = (*ACTIVITY, PRICED, SURROGATES)
+INTERNAL = (*ACTIVITY, PRICED, FILL, SURROGATES)
 
 
 def hours_name(day: object) -> str:
@@ -45,6 +46,11 @@ def hours_name(day: object) -> str:
 def segments_name(number: int) -> str:
     """A part of the sample of segments."""
     return f"activity/segments/{number:06}.parquet"
+
+
+def priced_names(number: int) -> tuple[str, str]:
+    """A part of the priced hours, and its fill."""
+    return f"priced/{number:05}.parquet", f"priced/{number:05}-fill.parquet"
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wearmap._base.errors import WearmapError
 from wearmap._emissions.driving import Array, ratio
+from wearmap._inventory.fill import HourlyVolumes
 from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import sum_at, total_by
 from wearmap._schema.vocabulary import ROAD_TYPES
@@ -73,15 +74,6 @@ class ProbePattern:
         days = np.bincount(self.hour_of_day, minlength=24)
         mean = ratio([sum_at(self.hour_of_day, row, 24) for row in self.profile], days)
         return mean / mean.sum(axis=1, keepdims=True) * np.count_nonzero(days) / 24
-
-    def expected(self, hour: int) -> Array:
-        """The passes to expect on each link in one of `hours`."""
-        return self.link_passes * self.profile[self._road_type, hour]
-
-    def relative_volume(self, hour: int, passes: Array) -> Array:
-        """How much busier than usual each link was, given the `passes` seen in that hour."""
-        usual = self.seen_passes * self.profile[self._road_type, hour]
-        return (passes + _HOUR_PRIOR_PASSES) / (usual + _HOUR_PRIOR_PASSES)
 
 
 def _period(seen: pl.Series) -> pl.Series:
@@ -156,20 +148,33 @@ class Volumes:
                 "busier ones."
             )
 
-    def in_hour(self, hour: int, probe_passes: Array) -> Array:
-        """Each link's vehicles in one of the pattern's hours, given its probes in that hour."""
-        probes = self._probes
-        hour_of_day = int(probes.hour_of_day[hour])
-        usual = self.daily * self._profile[self._type, hour_of_day]
-        rate = self._sampling_rate
-        estimate = probes.expected(hour) / rate if rate else usual
-        vehicles = np.where(
-            self.counted, usual, estimate * probes.relative_volume(hour, probe_passes)
+    def without_probes(self, hours: range) -> HourlyVolumes:
+        """Each link's vehicles in some of the pattern's hours, if it had no probe in them.
+
+        An uncounted link had (probes + prior) / (its usual probes + prior) times its usual
+        traffic. A counted one goes by its count alone, so each road type makes two groups.
+        """
+        probes, rate = self._probes, self._sampling_rate
+        hour_of_day, share = probes.hour_of_day[hours], probes.profile[:, hours].T
+        by_day = self._profile[:, hour_of_day].T
+        given = np.full((len(hours), len(self.daily)), np.nan)
+        for row, hour, time in zip(given, hours, hour_of_day.tolist(), strict=True):
+            for counts in (self._by_hour_of_day.get((time,)), self._by_hour.get((hour,))):
+                if counts is not None:
+                    row[counts["link"].to_numpy()] = counts["vehicles"].to_numpy()
+        uncounted = probes.link_passes / rate if rate else self.daily
+        return HourlyVolumes(
+            group=self._type + len(ROAD_TYPES) * self.counted,
+            level=np.where(self.counted, self.daily, uncounted),
+            course=np.hstack([share if rate else by_day, by_day]),
+            probes=probes.seen_passes / _HOUR_PRIOR_PASSES,
+            probe_share=np.hstack([share, np.zeros_like(share)]),
+            given=given,
         )
-        for counts in (self._by_hour_of_day.get((hour_of_day,)), self._by_hour.get((hour,))):
-            if counts is not None:
-                vehicles[counts["link"].to_numpy()] = counts["vehicles"].to_numpy()
-        return vehicles
+
+    def busier_by(self, link: NDArray[np.intp], probe_passes: Array) -> Array:
+        """The factor on `without_probes` for the probes that some links had in an hour."""
+        return np.where(self.counted[link], 1, 1 + probe_passes / _HOUR_PRIOR_PASSES)
 
     def _read(self, settings: TrafficSettings, roads: RoadTables) -> pl.DataFrame:
         """The counts that bear on the run's hours of day."""

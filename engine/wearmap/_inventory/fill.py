@@ -1,0 +1,205 @@
+"""All traffic in the link-hours that no probe drove, kept as the factors that it is a product of.
+
+    sum[hour, class, link] = vehicles[hour, link] × length[link] × per km[hour, class, link]
+
+The factors run over links or over hours, so they are small however many link-hours they stand for.
+They are stored as they are, and multiplied out a few hours at a time for the columns in demand.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import prod
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from wearmap._emissions.driving import Array
+from wearmap._inventory.columns import CLASS_NAMES
+
+#: How many sums of one column are multiplied out at a time, unless a single hour has more.
+CELLS_IN_A_BLOCK = 500_000
+
+
+class HourlyVolumes(NamedTuple):
+    """The vehicles on each link in each hour, given that no probe was among them.
+
+    Attributes:
+        group: For each link, which course through the hours it follows.
+        level: For each link, the factor on that course.
+        course: As [hour, group].
+        probes: For each link, a measure of its probes in the whole run.
+        probe_share: The share of those to expect, as [hour, group]. The more probes were to be
+            expected, the emptier a link was without any.
+        given: The vehicles where they are known otherwise, and else NaN, as [hour, link].
+    """
+
+    group: NDArray[np.intp]
+    level: Array
+    course: Array
+    probes: Array
+    probe_share: Array
+    given: Array
+
+    def vehicles(self, hours: slice) -> Array:
+        """As [hour, link]."""
+        usual = self.level * self.course[hours].take(self.group, axis=1)
+        estimate = usual / (1 + self.probes * self.probe_share[hours].take(self.group, axis=1))
+        return np.where(np.isnan(self.given[hours]), estimate, self.given[hours])
+
+
+class TypicalDriving(NamedTuple):
+    """Sums for each km of all classes together: a link's own, and a share of its road type's.
+
+    Attributes:
+        length_km: Each link's.
+        road_type: Each link's position in `of_type`.
+        own: As [column, class, link].
+        type_share: For each link.
+        of_type: As [column, hour, class, road type].
+        factor: On the whole, as [column, hour, class].
+    """
+
+    length_km: Array
+    road_type: NDArray[np.intp]
+    own: Array
+    type_share: Array
+    of_type: Array
+    factor: Array
+
+    def per_km(self, column: int, hours: slice) -> Array:
+        """As [hour, class, link]."""
+        values = self.of_type[column, hours].take(self.road_type, axis=2)
+        values *= self.type_share
+        values += self.own[column]
+        values *= self.factor[column, hours, :, None]
+        return values
+
+    def per_km_at(self, column: int, hour: NDArray[np.intp], link: NDArray[np.intp]) -> Array:
+        """The same for single link-hours, as [link-hour, class]."""
+        of_type = self.of_type[column][hour, :, self.road_type[link]] * self.type_share[link, None]
+        return (of_type + self.own[column].T[link]) * self.factor[column, hour]
+
+
+@dataclass(frozen=True)
+class Fill:
+    """About a day of filled link-hours.
+
+    Attributes:
+        hours: The clock hours along the arrays' axes.
+        classes: The classes along them.
+        columns: The sums along them.
+        volumes: How many vehicles there were.
+        driving: What they did and emitted.
+        more_per_km: Sums that are no such product, each as [hour, class, link].
+    """
+
+    hours: pl.Series
+    classes: Sequence[str]
+    columns: Sequence[str]
+    volumes: HourlyVolumes
+    driving: TypicalDriving
+    more_per_km: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """How many hours, classes and links there are."""
+        return len(self.hours), len(self.classes), len(self.driving.length_km)
+
+    def blocks(self, wanted: pl.Expr | bool = True) -> Iterator["Block"]:
+        """Yield the span of hours for which `wanted` holds, in order, a few at a time."""
+        span = self.hours.to_frame().with_row_index().filter(wanted)["index"].to_list()
+        step = max(CELLS_IN_A_BLOCK // prod(self.shape[1:]), 1)
+        for first in span[::step]:
+            yield Block(self, slice(first, min(first + step, span[-1] + 1)))
+
+    def write(self, path: Path) -> None:
+        """Write the arrays end to end as one column, with their names and shapes as metadata."""
+        arrays = self.volumes._asdict() | self.driving._asdict() | self.more_per_km
+        header = {
+            "hours_us": self.hours.dt.epoch("us").to_list(),
+            "classes": self.classes,
+            "columns": self.columns,
+            "arrays": {name: (array.dtype.name, array.shape) for name, array in arrays.items()},
+        }
+        values = [pl.Series("value", array.ravel(), pl.Float64) for array in arrays.values()]
+        table = pl.concat(values, rechunk=False).to_frame()
+        table.write_parquet(path, compression_level=1, metadata={"fill": json.dumps(header)})
+
+    @classmethod
+    def read(cls, path: Path, hour_type: pl.DataType) -> Self:
+        """The reverse of `write`."""
+        with path.open("rb") as file:
+            header = json.loads(pl.read_parquet_metadata(file)["fill"])
+        values = pl.read_parquet(path, glob=False)["value"]
+        arrays, first = {}, 0
+        for name, (dtype, shape) in header["arrays"].items():
+            flat = values.slice(first, prod(shape)).to_numpy()
+            arrays[name] = flat.astype(dtype, copy=False).reshape(shape)
+            first += len(flat)
+        return cls(
+            pl.Series("hour", header["hours_us"], pl.Datetime("us", "UTC")).cast(hour_type),
+            header["classes"],
+            header["columns"],
+            HourlyVolumes(*map(arrays.pop, HourlyVolumes._fields)),
+            TypicalDriving(*map(arrays.pop, TypicalDriving._fields)),
+            arrays,
+        )
+
+
+class Block:
+    """Some hours of a `Fill`, multiplied out.
+
+    Attributes:
+        span: Their positions in the fill.
+        hours: The clock hours.
+        km: The distance of all classes, as [hour, 1, link].
+    """
+
+    def __init__(self, fill: Fill, span: slice) -> None:
+        self._fill, self.span, self.hours = fill, span, fill.hours[span]
+        self._vehicles = fill.volumes.vehicles(span)[:, None]
+        self.km = self._vehicles * fill.driving.length_km
+
+    def sums(self, name: str) -> Array:
+        """One column, as [hour, class, link]."""
+        fill = self._fill
+        if name == "probe_km":
+            return np.zeros((len(self.hours), *fill.shape[1:]))
+        if name in fill.more_per_km:
+            return fill.more_per_km[name][self.span] * self.km
+        sums = fill.driving.per_km(fill.columns.index(name), self.span)
+        # A vehicle passes a link once, so what stands for passes is each class's share of them.
+        sums *= self._vehicles if name == "passes" else self.km
+        return sums
+
+    def travelled(self) -> NDArray[np.bool_]:
+        """Where any sum is above zero, as [hour, class, link]. A link's own are in its type's."""
+        driving = self._fill.driving
+        of_type = driving.of_type[:, self.span] * driving.factor[:, self.span, :, None]
+        return of_type.any(axis=0).take(driving.road_type, axis=2) & (self.km > 0)
+
+    def table(self, columns: Sequence[str]) -> pl.DataFrame:
+        """Keys and sums of what was `travelled`. Without `class`, the classes are added up."""
+        apart = "class" in columns or len(self._fill.classes) == 1
+        kept = self.travelled() if apart else self.travelled().any(axis=1, keepdims=True)
+
+        def column(name: str) -> pl.Series:
+            if name == "hex":
+                return pl.Series(dtype=pl.UInt64).clear(int(kept.sum()))
+            if name in keys:
+                axis, labels = keys[name]
+                positions = np.indices(kept.shape, np.uint32, sparse=True)[axis]
+                return labels.gather(np.broadcast_to(positions, kept.shape)[kept])
+            sums = self.sums(name)
+            return pl.Series((sums if apart else sums.sum(axis=1, keepdims=True))[kept])
+
+        keys = {
+            "hour": (0, self.hours),
+            "class": (1, pl.Series(self._fill.classes, dtype=CLASS_NAMES)),
+            "link": (2, pl.int_range(kept.shape[2], dtype=pl.Int32, eager=True)),
+        }
+        return pl.DataFrame({name: column(name) for name in columns})
