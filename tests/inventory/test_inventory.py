@@ -14,7 +14,7 @@ from tests.inventory.town import OFF_ROAD_HEX, busy_days, drive, hour, make_run
 from wearmap._cli.closing import mass_lines
 from wearmap._inventory import access
 from wearmap._inventory.access import hourly_emissions
-from wearmap._inventory.grouping import KEYS
+from wearmap._inventory.grouping import KEYS, zone_shares
 
 CONSERVED = ["vehicle_km", "vehicle_hours", "braking_events", "brake_pm10_g", "tyre_pm25_g"]
 MIXED = {"fleet": {"shares": {"car": 0.8, "truck": 0.2}}}
@@ -69,9 +69,12 @@ def test_the_files_agree_with_by(run, file, keys):
 
 
 def test_links_spread_by_their_shares_give_the_pieces(run):
-    rows = run.by("link", "hour").with_columns(hour_of_day=pl.col("hour").dt.hour())
-    spread = rows.join(access.piece_shares(run), on=["link", "hour_of_day"])
-    mass = spread.group_by("piece").agg((pl.col("brake_pm10_g") * pl.col("brake")).sum())
+    rows, allocation = run.by("link", "hour"), access.allocation(run)
+    shares = zone_shares(["piece"], ["brake_pm10_g"], allocation)
+    spread = rows.with_columns(slot=allocation.slot_of(rows)).join(shares, on="slot")
+    mass = spread.group_by("piece").agg(
+        (pl.col("brake_pm10_g") * pl.col("brake_pm10_g_right")).sum()
+    )
     assert_frame_equal(mass.sort("piece"), run.by("piece").select("piece", "brake_pm10_g"))
 
 

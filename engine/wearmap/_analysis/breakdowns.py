@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from wearmap._analysis.memo import once_per_run
-from wearmap._inventory import Inventory
+from wearmap._inventory import Inventory, access
 from wearmap._inventory.access import activity, mass_columns
+from wearmap._inventory.columns import CLOCK
 from wearmap._inventory.sums import total_by
 from wearmap._schema.measures import DECEL_BIN_M_S2, DECEL_BINS, DECEL_MEASURES, MEASURES
 from wearmap._schema.vocabulary import OPMODES
@@ -41,12 +42,8 @@ def profile(inventory: Inventory, by: Clock) -> pl.DataFrame:
 
 @once_per_run
 def _hours(inventory: Inventory) -> pl.DataFrame:
-    clock = pl.col("hour").dt
-    return inventory.by("hour").with_columns(
-        hour_of_day=clock.hour().cast(pl.Int32),
-        weekday=clock.weekday().cast(pl.Int32),
-        date=clock.date(),
-    )
+    hours = access.sums(inventory, ["hour"], ["vehicle_km", *mass_columns(inventory)])
+    return hours.with_columns(**CLOCK)
 
 
 def opmode_seconds(inventory: Inventory) -> pl.DataFrame:

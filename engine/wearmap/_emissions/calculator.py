@@ -23,6 +23,7 @@ from wearmap._schema.vocabulary import OPMODES
 from wearmap._settings.pricing import CalibrationSettings, PricingSettings
 
 Masses: TypeAlias = dict[str, Array]
+_MEASURES = frozenset(MEASURES)
 
 
 def mode_braking_shares(mode_decel_s: Array, totals: Array) -> dict[int, Array]:
@@ -42,18 +43,18 @@ class _Measures(Mapping[str, Array]):
     """A table's measures, each made an array only when asked for: a copy of all is slow."""
 
     def __init__(self, table: pl.DataFrame) -> None:
-        self._table = table.select(name for name in table.columns if name in MEASURES)
+        self._columns = {name: c for name, c in table.to_dict().items() if name in _MEASURES}
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._table.columns:
+        if name not in self._columns:
             raise KeyError(f"{name!r} was not read: list it in the model's `measures`")
-        return self._table[name].cast(pl.Float64).to_numpy()
+        return self._columns[name].to_numpy().astype(np.float64, copy=False)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._table.columns)
+        return iter(self._columns)
 
     def __len__(self) -> int:
-        return self._table.width
+        return len(self._columns)
 
 
 class Calculator:

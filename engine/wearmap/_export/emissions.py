@@ -17,6 +17,7 @@ from wearmap._base.progress import progress
 from wearmap._export.emitters import Emitters
 from wearmap._export.period import HOUR_S, Period, TypicalWeek, local_hours
 from wearmap._inventory import Inventory, access
+from wearmap._inventory.grouping import zone_shares
 from wearmap._inventory.sums import sum_at
 from wearmap._schema.pollutants import POLLUTANTS, SIZES, SOURCES, mass_column
 from wearmap._schema.summary import Summary
@@ -153,19 +154,28 @@ class Emissions:
         return len(self._sums), len(self.emitters.driven_links) + len(self.emitters.hexes)
 
     @cached_property
-    def _piece_shares(self) -> dict[int, pl.DataFrame]:
-        shares = access.piece_shares(self.inventory)
-        return {hour: shares.filter(hour_of_day=hour) for hour in range(24)}
+    def _shares(self) -> dict[str, csc_array]:
+        """For each sum, each emitter's share of each slot, and then of each hexagon."""
+        allocation, pieces = access.allocation(self.inventory), self.emitters.pieces.height
+        columns = {name: column for name, (column, _) in self._sums.items()}
+        shares, slots = (
+            zone_shares(["piece"], [*columns.values()], allocation),
+            len(allocation.link),
+        )
+        hexes = np.arange(len(self.emitters.hexes))
+        cells = np.append(shares["piece"], pieces + hexes), np.append(shares["slot"], slots + hexes)
+        shape = (self.emitters.count, slots + len(hexes))
+        return {
+            name: csc_array((np.append(shares[column], np.ones(len(hexes))), cells), shape)
+            for name, column in columns.items()
+        }
 
     def _allocation(self, name: str, hour_of_day: int) -> csc_array:
         """Each emitter's share of each place's sum."""
-        emitters, shares = self.emitters, self._piece_shares[hour_of_day]
-        hexes = np.arange(len(emitters.hexes))
-        rows = np.append(shares["piece"], emitters.pieces.height + hexes)
-        links = np.searchsorted(emitters.driven_links, shares["link"])
-        columns = np.append(links, len(emitters.driven_links) + hexes)
-        values = np.append(shares[name], np.ones(len(hexes)))
-        return csc_array((values, (rows, columns)), shape=(emitters.count, self._shape[1]))
+        allocation, emitters = access.allocation(self.inventory), self.emitters
+        links = pl.DataFrame({"link": emitters.driven_links, "hour_of_day": hour_of_day})
+        hexes = len(allocation.link) + np.arange(len(emitters.hexes))
+        return self._shares[name][:, np.append(allocation.slot_of(links), hexes)]
 
     def _steps(self, doing: str) -> Iterator[tuple[int, int, Floats]]:
         """Yield a step, a local hour of day and the sums by place, in time order."""

@@ -1,7 +1,8 @@
 """What the exports, the analyses and the report need of an inventory, beyond its public face."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,14 @@ import polars as pl
 from wearmap._emissions.curves import chosen_curves, shipped_curves
 from wearmap._emissions.models.energy import shipped_energy_curves, tests_by_energy
 from wearmap._inventory import confidence
-from wearmap._inventory.grouping import zone_shares
+from wearmap._inventory.allocation import Allocation
+from wearmap._inventory.columns import PLACE_HOUR
+from wearmap._inventory.grouping import sums_by, sums_by_hour_of_day
 from wearmap._inventory.hourly import HourlyEmissions, during
 from wearmap._inventory.inventory import Inventory
 from wearmap._inventory.pricing import calculator_for, class_table
 from wearmap._inventory.sums import running_total
 from wearmap._schema.measures import DECEL_CAP_M_S2, OPMODE_MEASURES
-from wearmap._schema.pollutants import mass_column
 from wearmap._schema.summary import Summary
 from wearmap._schema.vehicles import HEAVY_CLASSES, PROBE_CLASSES
 from wearmap._store.activity import Activity
@@ -74,23 +76,30 @@ def mass_columns(inventory: Inventory) -> list[str]:
     return inventory._columns.masses
 
 
-def piece_shares(inventory: Inventory) -> pl.DataFrame:
-    """Each piece's share of its link's `vehicle_km` and of each source's mass, by hour of day.
+def allocation(inventory: Inventory) -> Allocation:
+    """How the links' sums are shared among their pieces."""
+    return inventory._allocation
 
-    The shares add up to 1 for every link and hour of day that has travel.
-    """
-    allocation = inventory._allocation
-    masses = {mass_column(source): source for source in inventory._columns.sources}
-    shares = zone_shares(["piece"], ["vehicle_km", *masses], inventory._roads, allocation)
-    seen = np.zeros((len(inventory._roads.length_km), 24), np.bool_)
-    for part in inventory._hourly.parts(["link", "hour"]):
-        on_roads = part.drop_nulls("link")
-        seen[on_roads["link"].to_numpy(), on_roads["hour"].dt.hour().to_numpy()] = True
-    driven = pl.DataFrame(
-        np.argwhere(seen), {"link": pl.Int32, "hour_of_day": pl.Int8}, orient="row"
+
+def sums(inventory: Inventory, keys: Sequence[str], columns: Sequence[str]) -> pl.DataFrame:
+    """`Inventory.by` for only some of the columns that add up."""
+    return sums_by(
+        keys, columns, inventory._hourly.parts, inventory._roads, lambda: inventory._allocation
     )
-    driven = driven.with_columns(slot=allocation.slot_of(driven))
-    return driven.join(shares, on="slot", maintain_order="left_right").drop("slot").rename(masses)
+
+
+def hours_of_day(inventory: Inventory, columns: Sequence[str]) -> Callable[[str], pl.DataFrame]:
+    """The same by a kind of place and hour of day, reading the hours once for all kinds."""
+    day = cache(
+        lambda: sums_by_hour_of_day(columns, inventory._hourly.parts([*PLACE_HOUR, *columns]))
+    )
+    return lambda place: sums_by(
+        [place, "hour_of_day"],
+        columns,
+        lambda _: [day()],
+        inventory._roads,
+        lambda: inventory._allocation,
+    )
 
 
 def vehicle_mix(inventory: Inventory) -> pl.DataFrame:

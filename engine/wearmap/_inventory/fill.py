@@ -186,20 +186,22 @@ class Block:
         """Keys and sums of what was `travelled`. Without `class`, the classes are added up."""
         apart = "class" in columns or len(self._fill.classes) == 1
         kept = self.travelled() if apart else self.travelled().any(axis=1, keepdims=True)
+        hour, kind, link = np.ix_(*(np.arange(size, dtype=np.int32) for size in kept.shape))
+
+        def where_kept(values: np.ndarray) -> pl.Series:
+            return pl.Series(np.broadcast_to(values, kept.shape)[kept])
 
         def column(name: str) -> pl.Series:
-            if name == "hex":
-                return pl.Series(dtype=pl.UInt64).clear(int(kept.sum()))
-            if name in keys:
-                axis, labels = keys[name]
-                positions = np.indices(kept.shape, np.uint32, sparse=True)[axis]
-                return labels.gather(np.broadcast_to(positions, kept.shape)[kept])
+            match name:
+                case "hour":
+                    return self.hours.gather(where_kept(hour))
+                case "class":
+                    return pl.Series(self._fill.classes, dtype=CLASS_NAMES).gather(where_kept(kind))
+                case "link":
+                    return where_kept(link)
+                case "hex":
+                    return pl.Series(dtype=pl.UInt64).clear(int(kept.sum()))
             sums = self.sums(name)
-            return pl.Series((sums if apart else sums.sum(axis=1, keepdims=True))[kept])
+            return where_kept(sums if apart else sums.sum(axis=1, keepdims=True))
 
-        keys = {
-            "hour": (0, self.hours),
-            "class": (1, pl.Series(self._fill.classes, dtype=CLASS_NAMES)),
-            "link": (2, pl.int_range(kept.shape[2], dtype=pl.Int32, eager=True)),
-        }
         return pl.DataFrame({name: column(name) for name in columns})

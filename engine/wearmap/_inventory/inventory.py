@@ -63,7 +63,7 @@ class Inventory:
                 one row is the whole run. The first three leave out travel off the roads.
         """
         sums = sums_by(
-            keys, self._columns.sums, self._hourly, self._roads, lambda: self._allocation
+            keys, self._columns.sums, self._hourly.parts, self._roads, lambda: self._allocation
         )
         return self._columns.present(sums)
 

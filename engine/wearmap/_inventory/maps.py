@@ -7,7 +7,7 @@ import polars as pl
 
 from wearmap._base.geoparquet import hexagon_outlines, write_geoparquet
 from wearmap._emissions.driving import Array, ratio
-from wearmap._inventory.allocation import Allocation
+from wearmap._inventory.allocation import Allocation, Entries, carrier
 from wearmap._inventory.columns import Columns
 from wearmap._inventory.intervals import FEW_PASSES, Evidence, link_interval
 from wearmap._inventory.roads import RoadTables
@@ -25,7 +25,7 @@ class Maps:
         self._basis = basis
         self._roads, self._allocation, self._columns = roads, allocation, columns
         links = len(roads.length_km)
-        self._by_slot = {name: np.zeros(allocation.slots) for name in columns.sums}
+        self._by_slot = {name: np.zeros(len(allocation.link)) for name in columns.sums}
         self._evidence = {name: np.zeros(links) for name in self._basis.measures}
         self._off_road: list[pl.DataFrame] = []
 
@@ -57,54 +57,59 @@ class Maps:
 
     def write(self, folder: Path) -> None:
         """Write the four tables."""
-        link, count = self._allocation.link, len(self._roads.length_km)
-        by_link = {name: sum_at(link, values, count) for name, values in self._by_slot.items()}
-        links = self._roads.table("links").with_columns(**by_link)
-        links = self._with_interval(self._columns.present(links), self._evidence)
-        write_geoparquet(links, folder / MAPS["link"], "LineString")
-        pieces = self._by_piece()
+        self._write_links(folder / MAPS["link"])
+        pieces = pl.concat(map(self._by_piece, self._allocation.blocks()))
         write_geoparquet(self._intersections(pieces), folder / MAPS["intersection"], "Point")
-        write_geoparquet(self._hexes(pieces), folder / MAPS["hex"], "Polygon")
-        driven = self._roads.table("pieces").hstack(pieces).filter(pl.col("vehicle_hours") > 0)
-        driven = self._columns.present(driven, species=False)
-        write_geoparquet(driven, folder / MAPS["piece"], "LineString")
+        driven = pieces.filter(pl.col("vehicle_hours") > 0)
+        write_geoparquet(self._hexes(driven), folder / MAPS["hex"], "Polygon")
+        about = self._roads.scan("pieces").filter(pl.col("piece").is_in(driven["piece"].implode()))
+        table = about.collect().hstack(driven.drop("piece"))
+        table = self._columns.present(table, species=False)
+        write_geoparquet(table, folder / MAPS["piece"], "LineString")
 
-    def _by_piece(self) -> pl.DataFrame:
-        allocation, sums = self._allocation, {}
+    def _write_links(self, path: Path) -> None:
+        link, count = self._allocation.link, len(self._roads.length_km)
+        sums = {name: sum_at(link, values, count) for name, values in self._by_slot.items()}
+        links = self._columns.present(self._roads.table("links").with_columns(**sums))
+        write_geoparquet(self._with_interval(links, self._evidence), path, "LineString")
+
+    def _by_piece(self, entries: Entries) -> pl.DataFrame:
+        """The sums of those of some pieces that have any."""
+        sums = {}
         for name in self._columns.sums:
-            entries = self._by_slot[allocation.carrier(name)][allocation.slot] * allocation.shares(
-                name
-            )
-            sums[name] = sum_at(allocation.piece, entries, self._roads.pieces.height)
-        return pl.DataFrame(sums)
+            values = self._by_slot[carrier(name)].take(entries.slot)
+            values *= entries.shares(name)
+            sums[name] = sum_at(entries.piece, values, entries.pieces.height)
+        table = entries.pieces.select("piece").with_columns(**sums)
+        return table.filter(pl.any_horizontal(pl.col(self._columns.sums) != 0))
 
     def _intersections(self, pieces: pl.DataFrame) -> pl.DataFrame:
         table = self._roads.table("intersections")
-        zone = self._roads.pieces["intersection"].fill_null(table.height).to_numpy()
-        entering = self._allocation.entering("intersection")
-
-        def gathered(values: Array) -> Array:
-            return sum_at(zone, values, table.height + 1)[:-1]
+        allocation, load = self._allocation, self._basis.load
+        within = self._roads.pieces.select("piece", "link", "intersection").drop_nulls()
+        piece, link, zone = (column.to_numpy() for column in within)
 
         # An intersection takes the same share of its links' evidence as it has of their braking.
-        link = self._roads.pieces["link"].to_numpy()
-        share = ratio(
-            self._allocation.probe_total(self._basis.load), self._evidence[self._basis.load][link]
-        )
-        evidence = {name: gathered(values[link] * share) for name, values in self._evidence.items()}
-        probes_entering = self._allocation.entering("intersection", probes=True)
-        evidence["passes"] = gathered(self._allocation.probe_total("passes") * probes_entering)
-        pieces = pieces.with_columns(pl.col("passes") * entering)
-        table = table.with_columns(pl.Series(c.name, gathered(c.to_numpy())) for c in pieces)
-        return self._with_interval(self._columns.present(table), evidence)
+        share = ratio(allocation.probe_total(load)[piece], self._evidence[load][link])
+        by_piece = {name: values[link] * share for name, values in self._evidence.items()}
+        entering = allocation.entering("intersection", probes=True)[piece]
+        by_piece["passes"] = allocation.probe_total("passes")[piece] * entering
+        evidence = {name: sum_at(zone, values, table.height) for name, values in by_piece.items()}
+        rows = self._in_zones(pieces, "intersection").drop_nulls()
+        zone = rows["intersection"].to_numpy()
+        sums = {name: sum_at(zone, rows[name], table.height) for name in self._columns.sums}
+        return self._with_interval(self._columns.present(table.with_columns(**sums)), evidence)
+
+    def _in_zones(self, pieces: pl.DataFrame, zone: str) -> pl.DataFrame:
+        """The pieces' sums with their `zone`, and only the passes that enter it."""
+        piece = pieces["piece"].to_numpy()
+        passes = pl.col("passes") * self._allocation.entering(zone)[piece]
+        return pieces.drop("piece").with_columns(self._roads.pieces[zone].gather(piece), passes)
 
     def _hexes(self, pieces: pl.DataFrame) -> pl.DataFrame:
         counts = {f"{name}_pois": pl.col("poi_class") == name for name in POI_CLASSES}
         pois = self._roads.table("pois", ["hex", "poi_class"]).select("hex", **counts)
-        pieces = pieces.with_columns(
-            self._roads.pieces["hex"], pl.col("passes") * self._allocation.entering("hex")
-        )
-        rows = [pieces.filter(pl.col("vehicle_hours") > 0), *self._off_road, pois]
+        rows = [self._in_zones(pieces, "hex"), *self._off_road, pois]
         rows_and_pois = pl.concat(rows, how="diagonal").fill_null(0).fill_null(False)
         table = total_by(rows_and_pois, ["hex"], [*counts, *self._columns.sums])
         table = table.with_columns(pl.col(*counts).cast(pl.Int32), hexagon_outlines(table["hex"]))

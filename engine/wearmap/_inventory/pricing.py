@@ -38,8 +38,9 @@ def calculator_for(activity: Activity, settings: Settings) -> Calculator:
 
 def class_table(sums: np.ndarray) -> pl.DataFrame:
     """An array of [class, measure] as a table, without the classes that never drove."""
-    table = pl.DataFrame(sums, schema=list(MEASURES), orient="row").with_row_index("class")
-    return table.filter(pl.col("seconds") > 0)
+    drove = np.flatnonzero(sums[:, MEASURES.index("seconds")] > 0)
+    measures = dict(zip(MEASURES, sums[drove].T.copy(), strict=True))
+    return pl.DataFrame({"class": drove.astype(np.uint32), **measures})
 
 
 def surrogates_for(calculator: Calculator, totals: pl.DataFrame) -> dict[str, Surrogate]:

@@ -66,10 +66,14 @@ class RoadTables:
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
         """The links, pieces, intersections or POIs; empty if the run has none."""
+        return self.scan(name).select(columns or pl.all()).collect()
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        """The same, not yet read."""
         (table,) = list(self._files.scan_all(NETWORK[name])) or [
             pl.LazyFrame(schema=_SCHEMAS[name])
         ]
-        return table.select(columns or pl.all()).collect()
+        return table
 
     @cached_property
     def links(self) -> pl.DataFrame:
@@ -80,7 +84,7 @@ class RoadTables:
     @cached_property
     def pieces(self) -> pl.DataFrame:
         """What pricing needs of each piece. A link's pieces are adjacent, in the order driven."""
-        return self.table("pieces", ["piece", "link", "length_m", "intersection", "hex"])
+        return self.table("pieces", ["piece", "link", "length_m", "intersection", "hex"]).rechunk()
 
     @cached_property
     def length_km(self) -> Array:

@@ -4,6 +4,7 @@ Polars adds a group's floats in an order that depends on its threads, so NumPy d
 """
 
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -18,7 +19,10 @@ _SPAN_PER_ROW = 8
 
 def sum_at(index: NDArray[np.integer], values: ArrayLike, length: int) -> Array:
     """Add each value to its place in an array of zeros."""
-    return np.bincount(index, np.asarray(values), length).astype(np.float64, copy=False)
+    total = np.zeros(length)
+    # np.bincount copies what is read-only or not 64 bits wide, as Polars' columns often are.
+    np.add.at(total, index, np.asarray(values, np.float64))
+    return total
 
 
 def groups_of(table: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, NDArray[np.intp]]:
@@ -37,12 +41,12 @@ def groups_of(table: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, N
 def _ranks(key: pl.Series) -> tuple[NDArray[np.intp], int]:
     """Each row's position among the distinct values, with null last, and how many those are."""
     key = key.to_physical()
-    if key.dtype.is_integer() and key.dtype != pl.UInt64 and len(key) and not key.has_nulls():
-        numbers = key.to_numpy().astype(np.intp)
-        numbers -= numbers.min()
-        if (span := int(numbers.max()) + 1) <= _SPAN_PER_ROW * len(key):
-            return _renumbered(numbers, span)
-    # Hours come in long runs.
+    if key.dtype.is_integer() and key.dtype != pl.UInt64 and isinstance(least := key.min(), int):
+        span = cast("int", key.max()) - least + 1
+        if span <= _SPAN_PER_ROW * len(key):
+            numbers = (key.cast(pl.Int64) - least).fill_null(span)
+            return _renumbered(numbers.to_numpy(), span + 1)
+    # Hours and hexagons are far apart as numbers, and often come in long runs.
     lengths, values = key.rle().struct.unnest().select("len", "value")
     known = values.drop_nulls().n_unique()
     ranks = (values.rank("dense").cast(pl.Int64) - 1).fill_null(known).to_numpy()
@@ -62,6 +66,8 @@ def _renumbered(numbers: NDArray[np.intp], span: int) -> tuple[NDArray[np.intp],
 def total_by(table: pl.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> pl.DataFrame:
     """Sum `columns` over the rows with equal `keys`, and sort by the keys."""
     groups, position = groups_of(table, keys)
+    if groups.height == table.height and (np.diff(position) > 0).all():  # Nothing is to be added.
+        return table.select(*keys, pl.col(columns).cast(pl.Float64))
     return groups.with_columns(
         pl.Series(name, sum_at(position, table[name].to_numpy(), groups.height)) for name in columns
     )

@@ -14,7 +14,7 @@ from wearmap._inventory.access import network_table, place_table
 from wearmap._inventory.comparison import Comparison
 from wearmap._report import layers
 from wearmap._report.layers import Layer, json_bytes
-from wearmap._schema.pollutants import SOURCE_NAMES
+from wearmap._schema.pollutants import SOURCE_NAMES, mass_column
 
 #: What the map may take of the page's 25 MB.
 BUDGET_BYTES = 22_000_000
@@ -85,6 +85,9 @@ def run_map(inventory: Inventory, min_passes: int) -> dict[str, Any] | None:
     if not tables:
         return None
     plan = _Map(inventory, sources, next(iter(tables.values()))["geometry"])
+    sums = ["vehicle_km", "vehicle_hours", "passes", *map(mass_column, sources)]
+    scaled = access.summary(inventory).traffic == "all"
+    hours_of = access.hours_of_day(inventory, sums + ["probe_km"] * scaled)
 
     def pack(table: pl.DataFrame, place: Place) -> Layer:
         shapes = layers.shapes_and_names(table, place, plan.centre_lon)
@@ -92,7 +95,7 @@ def run_map(inventory: Inventory, min_passes: int) -> dict[str, Any] | None:
 
     def add_hours(place: Place) -> None:
         if tables[place].height <= _MAX_HOURLY_PLACES:
-            hours = inventory.by(place, "hour_of_day")
+            hours = hours_of(place)
             hours = hours.filter(enough_passes(hours, min_passes))
             shown = tables[place].drop_nulls("vehicle_km")[place]
             hours = hours.filter(pl.col(place).is_in(shown.implode()))
