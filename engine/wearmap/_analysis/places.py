@@ -8,12 +8,13 @@ import shapely
 
 from wearmap._analysis.memo import once_per_run
 from wearmap._inventory import Inventory
-from wearmap._inventory.access import mass_columns, place_table
+from wearmap._inventory.access import mass_columns, scan_places
 from wearmap._inventory.sums import total_by
 
 Place = Literal["link", "piece", "intersection", "hex"]
 _COMPASS = np.array(["northbound", "eastbound", "southbound", "westbound"])
 _ON_ROADS: tuple[Place, Place] = ("link", "intersection")
+_PASSES = ("vehicle_km", "vehicle_hours", "passes", "probe_km", "probe_passes")
 #: The sums behind the tables' means, which cannot be added as they are.
 _RATIO_SUMS = {
     "moving_hours": pl.when(pl.col("mean_speed_km_h") == 0)
@@ -21,6 +22,12 @@ _RATIO_SUMS = {
     .otherwise(pl.col("vehicle_km") / pl.col("mean_speed_km_h")),
     "speed_lost_m_s": pl.col("braking_s") * pl.col("braking_decel_m_s2"),
 }
+
+
+def with_passes(inventory: Inventory, place: Place, *columns: str) -> pl.DataFrame:
+    """Those of `columns` that a table of places has, and what `enough_passes` reads."""
+    table, wanted = scan_places(inventory, place), {*_PASSES, *columns}
+    return table.select(name for name in table.collect_schema() if name in wanted).collect()
 
 
 def enough_passes(table: pl.DataFrame, min_passes: int) -> pl.Series:
@@ -45,9 +52,11 @@ def hotspots(
     inventory: Inventory, place: Literal["link", "intersection"], count: int, min_passes: int
 ) -> pl.DataFrame:
     """The places with the most brake PM10, each with a `label`, `detail`, `lon` and `lat`."""
-    table = place_table(inventory, place)
+    table = with_passes(inventory, place, place, "brake_pm10_g")
     table = table.filter(enough_passes(table, min_passes), pl.col("brake_pm10_g") > 0)
-    top = table.sort("brake_pm10_g", descending=True, maintain_order=True).head(count)
+    ids = table.sort("brake_pm10_g", descending=True, maintain_order=True)[place].head(count)
+    top = scan_places(inventory, place).filter(pl.col(place).is_in(ids.implode())).collect()
+    top = top.sort("brake_pm10_g", descending=True, maintain_order=True)
     shapes = shapely.from_wkb(top["geometry"].to_numpy())
     name = pl.col("name").cast(pl.String).replace("", None)
     if place == "link":
@@ -78,9 +87,10 @@ def road_kinds(inventory: Inventory) -> pl.DataFrame:
     """
     sums = ["vehicle_km", "braking_events", "braking_s", *_RATIO_SUMS, *mass_columns(inventory)]
     links, junctions = (
-        place_table(inventory, place)
+        scan_places(inventory, place)
         .with_columns(**_RATIO_SUMS)
-        .with_columns(pl.col(sums).fill_null(0))
+        .select("^road_type$", pl.col(sums).fill_null(0))
+        .collect()
         for place in _ON_ROADS
     )
     types = total_by(links.with_columns(kind=road_type_label(pl.col("road_type"))), ["kind"], sums)

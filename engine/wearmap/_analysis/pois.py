@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import NDArray
 
 from wearmap._analysis.memo import once_per_run
-from wearmap._analysis.places import enough_passes, middles
+from wearmap._analysis.places import enough_passes, middles, with_passes
 from wearmap._inventory import Inventory
 from wearmap._inventory.access import network_table, place_table
 from wearmap._schema.earth import MEAN_RADIUS_M
@@ -73,8 +73,8 @@ def sensitive_sites(inventory: Inventory, count: int, min_passes: int) -> pl.Dat
     sites = network_table(inventory, "pois").filter(pl.col("poi_class").is_in(SENSITIVE))
     if sites.is_empty():
         return sites.with_columns(nearby_g=0.0)
-    if (pieces := place_table(inventory, "piece")).height:
-        links = place_table(inventory, "link")
+    if (pieces := place_table(inventory, "piece", ["link", "brake_pm10_g", "geometry"])).height:
+        links = with_passes(inventory, "link")
         shown = enough_passes(links, min_passes).gather(pieces["link"])
         sites = sites.with_columns(nearby_g=_mass_near(sites, pieces.filter(shown)))
     else:

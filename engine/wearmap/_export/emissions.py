@@ -18,7 +18,7 @@ from wearmap._export.emitters import Emitters
 from wearmap._export.period import HOUR_S, Period, TypicalWeek, local_hours
 from wearmap._inventory import Inventory, access
 from wearmap._inventory.grouping import zone_shares
-from wearmap._inventory.sums import sum_at
+from wearmap._inventory.sums import groups_of, sum_at
 from wearmap._schema.pollutants import POLLUTANTS, SIZES, SOURCES, mass_column
 from wearmap._schema.summary import Summary
 from wearmap_kernels.jit import Floats
@@ -203,24 +203,16 @@ class Emissions:
         links, hexes = self.emitters.driven_links, self.emitters.hexes
         columns = ["hour", "link", "hex", *(column for column, _ in self._sums.values())]
         start, end = (datetime.fromtimestamp(s, UTC) for s in (start_s, end_s))
-        for hour_s, rows in by_hour(
-            access.hourly_emissions(self.inventory).parts(columns, start, end)
-        ):
-            place = np.where(
-                rows["link"].is_null(),
-                len(links) + np.searchsorted(hexes, rows["hex"].fill_null(0)),
-                np.searchsorted(links, rows["link"].fill_null(0)),
+        # The last entry stands for no link, and is where the hexagons begin.
+        place_of_link = np.searchsorted(links, np.arange(self.emitters.links.height + 1))
+        for rows in access.hourly_emissions(self.inventory).parts(columns, start, end):
+            place = place_of_link.take(rows["link"].fill_null(-1).to_numpy())
+            place[rows["hex"].is_not_null().to_numpy()] += np.searchsorted(
+                hexes, rows["hex"].drop_nulls()
             )
-            sums = [
-                factor * sum_at(place, rows[column], self._shape[1])
-                for column, factor in self._sums.values()
-            ]
-            yield hour_s, np.array(sums)
-
-
-def by_hour(tables: Iterable[pl.DataFrame]) -> Iterator[tuple[int, pl.DataFrame]]:
-    """Yield the Unix time and the rows of each hour, from tables that do not share any."""
-    for table in tables:
-        timed = table.with_columns(pl.col("hour").dt.epoch("s")).sort("hour", maintain_order=True)
-        for rows in timed.partition_by("hour"):
-            yield rows["hour"][0], rows
+            hours, hour = groups_of(rows, ["hour"])
+            cell, sums = hour * self._shape[1] + place, np.zeros((hours.height, *self._shape))
+            for row, (column, factor) in enumerate(self._sums.values()):
+                total = sum_at(cell, rows[column], sums[:, row].size)
+                sums[:, row] = factor * total.reshape(sums[:, row].shape)
+            yield from zip(hours["hour"].dt.epoch("s"), sums, strict=True)

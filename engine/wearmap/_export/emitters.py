@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from wearmap._base.geoparquet import hexagon_outlines
 from wearmap._export.projection import Shapes
 from wearmap._inventory import Inventory, access
+from wearmap._inventory.sums import groups_of
 from wearmap_kernels.jit import Bools, Floats, Ints
 
 #: Shapely's objects are large, so only this many exist at a time.
@@ -42,7 +43,7 @@ class Emitters:
         self.links = access.network_table(inventory, "links")
         self.pieces = access.network_table(inventory, "pieces")
         self.link = self.pieces["link"].to_numpy()
-        self.hours_s, self.driven_links, self.hexes = _with_travel(inventory)
+        self.hours_s, self.driven_links, self.hexes = _with_travel(inventory, self.links.height)
         self.count = self.pieces.height + len(self.hexes)
         self.area = area
         self._wkb = pl.concat([self.pieces["geometry"], hexagon_outlines(self.hexes.tolist())])
@@ -115,16 +116,14 @@ class Emitters:
         return float(lon), float(lat)
 
 
-def _with_travel(inventory: Inventory) -> list[Ints]:
+def _with_travel(inventory: Inventory, links: int) -> tuple[Ints, Ints, Ints]:
     """The distinct hours, links and hexagons of the priced rows."""
-    seen: list[pl.Series] = []
+    hours_s, driven, hexes = [], np.zeros(links, np.bool_), pl.Series(dtype=pl.UInt64)
     for part in access.hourly_emissions(inventory).parts(["hour", "link", "hex"]):
-        columns = part.with_columns(pl.col("hour").dt.epoch("s")).get_columns()
-        seen = [
-            pl.concat([old, new.drop_nulls()]).unique()
-            for old, new in zip(seen or [c.clear() for c in columns], columns, strict=True)
-        ]
-    return [values.sort().to_numpy() for values in seen]
+        hours_s.append(groups_of(part, ["hour"])[0]["hour"].dt.epoch("s"))
+        driven[part["link"].drop_nulls().to_numpy()] = True
+        hexes = hexes.append(part["hex"].drop_nulls()).unique()
+    return pl.concat(hours_s).to_numpy(), np.flatnonzero(driven), hexes.sort().to_numpy()
 
 
 def portal_shares(links: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:

@@ -51,7 +51,12 @@ def place_table(
     inventory: Inventory, place: str, columns: Sequence[str] | None = None
 ) -> pl.DataFrame:
     """The whole run's results for one kind of place, with its geometry as WKB."""
-    return inventory._files.scan(MAPS[place]).select(columns or pl.all()).collect()
+    return scan_places(inventory, place).select(columns or pl.all()).collect()
+
+
+def scan_places(inventory: Inventory, place: str) -> pl.LazyFrame:
+    """The same, not yet read."""
+    return inventory._files.scan(MAPS[place])
 
 
 def as_input(inventory: Inventory) -> Path:

@@ -57,6 +57,9 @@ class Inventory:
     def by(self, *keys: str) -> pl.DataFrame:
         """Distance, time, braking and mass for each combination of `keys` that saw travel.
 
+        The whole result is held in memory. For the link-hours of a large run with all traffic,
+        scan ``link_hours.parquet`` instead.
+
         Args:
             *keys: Any of ``link``, ``piece``, ``intersection``, ``hex``, ``road_type``, ``hour``,
                 ``hour_of_day``, ``date``, ``weekday`` (1 is Monday) and ``class``. With none, the

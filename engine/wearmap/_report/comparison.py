@@ -5,10 +5,10 @@ from pathlib import Path
 import polars as pl
 import shapely
 
-from wearmap._analysis.places import enough_passes, middles, road_type_label
+from wearmap._analysis.places import enough_passes, middles, road_type_label, with_passes
 from wearmap._base.progress import progress
 from wearmap._inventory import access
-from wearmap._inventory.access import network_table, place_table
+from wearmap._inventory.access import network_table
 from wearmap._inventory.comparison import Comparison
 from wearmap._report import findings
 from wearmap._report.map_data import comparison_map
@@ -62,7 +62,7 @@ def _shown_links(comparison: Comparison, min_passes: int) -> pl.DataFrame | None
     if (table := comparison.by_link) is None:
         return None
     for run in (comparison.a, comparison.b):
-        links = place_table(run, "link")
+        links = with_passes(run, "link")
         allowed = enough_passes(links, min_passes) | (links["vehicle_hours"] == 0)
         table = table.filter(allowed.gather(table["link"]))
     sums = {"a_g": "a", "b_g": "b", "change_g": "difference"}

@@ -28,6 +28,8 @@ _MAX_LATITUDE = 85.05  # where the web map ends
 _MAX_FINE_CELLS = 500_000
 _DETAILS = ("length_m", "probe_passes", "mean_speed_km_h", "brake_pm10_low_g", "brake_pm10_high_g")
 _FLAGS = ("two_way", "few_passes", "filled")
+#: The columns that a layer can show, besides its key and its masses.
+SHOWN = ("geometry", "name", "h3", "road_type", *_DETAILS, *_FLAGS)
 
 
 def pack(whole_numbers: ArrayLike) -> Packed:

@@ -7,10 +7,10 @@ from typing import Any
 import polars as pl
 import shapely
 
-from wearmap._analysis.places import Place, enough_passes, middles
+from wearmap._analysis.places import Place, enough_passes, middles, with_passes
 from wearmap._analysis.pois import SENSITIVE
 from wearmap._inventory import Inventory, access
-from wearmap._inventory.access import network_table, place_table
+from wearmap._inventory.access import network_table
 from wearmap._inventory.comparison import Comparison
 from wearmap._report import layers
 from wearmap._report.layers import Layer, json_bytes
@@ -149,7 +149,8 @@ def comparison_map(comparison: Comparison, changes: pl.DataFrame) -> dict[str, A
 
 def _shown_tables(inventory: Inventory, min_passes: int) -> dict[Place, pl.DataFrame]:
     """Each kind of place that has something to show. Withheld links look like undriven ones."""
-    links = place_table(inventory, "link")
+    columns = (*layers.SHOWN, *map(mass_column, access.summary(inventory).models))
+    links = with_passes(inventory, "link", "link", "reverse_link", *columns)
     link_shown = enough_passes(links, min_passes)
     tables: dict[Place, pl.DataFrame] = {}
     if link_shown.any():
@@ -157,7 +158,7 @@ def _shown_tables(inventory: Inventory, min_passes: int) -> dict[Place, pl.DataF
         links = links.with_columns(two_way=pl.col("reverse_link").is_not_null())
         tables["link"] = links.select(*street, pl.when(link_shown).then(pl.exclude(street)))
     for place in ("hex", "intersection", "piece"):
-        table = place_table(inventory, place)
+        table = with_passes(inventory, place, place, "link", *columns)
         table = table.filter(enough_passes(table, min_passes))
         if place == "piece" and table.height:
             named = tables.get("link", links).select("name", "road_type", "^two_way$", "few_passes")

@@ -17,7 +17,6 @@ from wearmap._base.errors import WearmapError
 from wearmap._base.folders import AnyPath
 from wearmap._base.progress import progress
 from wearmap._inventory import Inventory, access, open
-from wearmap._inventory.access import place_table
 from wearmap._inventory.intervals import FEW_PASSES
 from wearmap._report import findings
 from wearmap._report.map_data import run_map
@@ -93,7 +92,7 @@ def _places(inventory: Inventory, min_passes: int) -> Mapping[str, Any] | None:
     kinds = places.road_kinds(inventory)
     if kinds.is_empty():
         return None
-    links = place_table(inventory, "link")
+    links = places.with_passes(inventory, "link", "length_m", "brake_pm10_g", "few_passes")
     driven = links.filter(pl.col("vehicle_hours") > 0)
     return {
         "finding": findings.about_places(links, kinds, access.summary(inventory)),

@@ -4,7 +4,7 @@ After the importers LinkImporter, LinkSourceTypeHourImporter and LinkOpmodeDistr
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
@@ -14,7 +14,6 @@ import polars as pl
 from wearmap._base.errors import WearmapError
 from wearmap._base.progress import progress
 from wearmap._base.spreadsheet import write_csv
-from wearmap._export.emissions import by_hour
 from wearmap._export.emitters import Emitters
 from wearmap._export.request import Request, Written
 from wearmap._inventory import access
@@ -94,11 +93,11 @@ def _hours(
     """Yield each hour, its travel by link and class, and the probes' operating modes in it."""
     inventory, period = request.emissions.inventory, request.emissions.period
     span = period.time(0), period.time(period.hours)
-    probes = by_hour(access.opmode_hours(inventory, *span))
+    probes = _by_hour(access.opmode_hours(inventory, *span))
     priced = access.hourly_emissions(inventory).parts(["hour", "link", "class", *_TRAVEL], *span)
     ended = (sys.maxsize, _NO_MODES)
     probes_s, modes = next(probes, ended)
-    for hour_s, rows in by_hour(p.filter(pl.col("link").is_in(links.implode())) for p in priced):
+    for hour_s, rows in _by_hour(p.filter(pl.col("link").is_in(links.implode())) for p in priced):
         while probes_s < hour_s:
             probes_s, modes = next(probes, ended)
         travel = total_by(rows.with_columns(_RATED_CLASS), ["link", "class"], _TRAVEL)
@@ -107,6 +106,14 @@ def _hours(
         if travel.height:
             hour = datetime.fromtimestamp(hour_s, period.zone)
             yield hour, travel, modes if probes_s == hour_s else _NO_MODES
+
+
+def _by_hour(tables: Iterable[pl.DataFrame]) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Yield the Unix time and the rows of each hour, from tables that do not share any."""
+    for table in tables:
+        timed = table.with_columns(pl.col("hour").dt.epoch("s")).sort("hour", maintain_order=True)
+        for rows in timed.partition_by("hour"):
+            yield rows["hour"][0], rows
 
 
 def _write_traffic(folder: Path, links: pl.DataFrame, travel: pl.DataFrame) -> None:
