@@ -127,6 +127,16 @@ def test_a_run_with_every_link_hour_as_a_row_reads_the_same(run, tmp_path):
     assert_frame_equal(wearmap.open(tmp_path).by(*keys), run.by(*keys))
 
 
+def test_a_day_without_probes_on_the_roads_is_filled_from_the_counts(tmp_path):
+    (counts := tmp_path / "counts.csv").write_text("link,hour_of_day,count\n0,8,70\n", "utf-8")
+    rows = drive(None, 8) + drive(0, 33)  # Eight o'clock on both days.
+    run = make_run(tmp_path / "run", rows, DUSTY | {"traffic": {"counts": counts}})
+    found = run.by("link", "hour").filter(pl.col("hour").dt.hour() == 8, link=0)
+    assert found["passes"].to_list() == pytest.approx([70, 70])
+    assert found["filled"].to_list() == [True, False]
+    assert found["resuspension_pm10_g"][0] == pytest.approx(found["resuspension_pm10_g"][1])
+
+
 def test_a_missing_fill_is_refused(run, tmp_path):
     shutil.copytree(run.folder, tmp_path, dirs_exist_ok=True)
     (tmp_path / "priced/00001-fill.parquet").unlink()

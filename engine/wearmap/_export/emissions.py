@@ -173,7 +173,7 @@ class Emissions:
     def _allocation(self, name: str, hour_of_day: int) -> csc_array:
         """Each emitter's share of each place's sum."""
         allocation, emitters = access.allocation(self.inventory), self.emitters
-        links = pl.DataFrame({"link": emitters.driven_links, "hour_of_day": hour_of_day})
+        links = pl.DataFrame({"link": emitters.driven_links}).with_columns(hour_of_day=hour_of_day)
         hexes = len(allocation.link) + np.arange(len(emitters.hexes))
         return self._shares[name][:, np.append(allocation.slot_of(links), hexes)]
 
