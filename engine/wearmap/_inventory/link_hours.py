@@ -18,7 +18,7 @@ def write_link_hours(parts: Iterable[pl.DataFrame], columns: Columns, path: Path
         for part in parts
     )
     first = next(tables)
-    # Filled link-hours repeat many values, and take a third less room with zstd than with snappy.
+    # Filled link-hours repeat many values, and take a quarter less room with zstd than snappy.
     # The probes' own hardly compress. Dictionaries and split byte streams made the floats larger.
     with pq.ParquetWriter(
         path,
