@@ -98,6 +98,11 @@ class Allocation:
         """Each piece's sum of a measure, over all the probes."""
         return sum_at(self._rows["piece"].to_numpy(), self._rows[measure], len(self._roads.pieces))
 
+    @cached_property
+    def probe_passes(self) -> Array:
+        """How often the probes passed each piece."""
+        return self.probe_total("passes")
+
     def entering(self, zone: str, *, probes: bool = False) -> Array:
         """The share of each piece's passes that come from outside its intersection or hexagon.
 
@@ -107,7 +112,7 @@ class Allocation:
         pieces, links = self._roads.pieces, self._roads.links
         # Trips begin and end along the way. Of all traffic, only the through flow is known.
         through_flow = self._scaled and not probes
-        passes = np.ones(pieces.height) if through_flow else self.probe_total("passes")
+        passes = np.ones(pieces.height) if through_flow else self.probe_passes
         zones = pieces[zone]
         from_within = ratio(np.roll(passes, 1), passes)
         from_within *= zones.eq_missing(zones.shift(1)).to_numpy()

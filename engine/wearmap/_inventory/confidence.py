@@ -1,5 +1,6 @@
 """How sure the totals are: by the data, by the models' assumptions, and between models."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -98,11 +99,12 @@ def model_spread(
     """The probes' PM10 in mg/km by each model of each source of wear, without calibration."""
     plain = calculator.uncalibrated()
     km = totals["metres"].to_numpy().sum() / 1000
+    lacking = set(compress(totals.columns, np.isnan(totals.to_numpy()).any(axis=0)))
     spread: dict[str, dict[str, float]] = {}
     for chosen in calculator.wear_models:
         others = [m for m in BUILT_IN if m.source == chosen.source and m is not type(chosen)]
         for model in (chosen, *(other(calculator.settings) for other in others)):
-            if any(totals[name].is_nan().any() for name in model.measures):
+            if lacking.intersection(model.measures):
                 continue  # The run was measured before that model's measures existed.
             table = speeds.table() if set(model.measures) <= set(BASIC_MEASURES) else totals
             mg_per_km = ratio(1000 * _pm10_g(plain, model, table), km)

@@ -93,7 +93,7 @@ class Maps:
         share = ratio(allocation.probe_total(load)[piece], self._evidence[load][link])
         by_piece = {name: values[link] * share for name, values in self._evidence.items()}
         entering = allocation.entering("intersection", probes=True)[piece]
-        by_piece["passes"] = allocation.probe_total("passes")[piece] * entering
+        by_piece["passes"] = allocation.probe_passes[piece] * entering
         evidence = {name: sum_at(zone, values, table.height) for name, values in by_piece.items()}
         rows = self._in_zones(pieces, "intersection").drop_nulls()
         zone = rows["intersection"].to_numpy()
