@@ -7,14 +7,14 @@ from typing import Any
 import polars as pl
 import shapely
 
-from wearmap._analysis.places import Place, enough_passes, middles
+from wearmap._analysis.places import Place, enough_passes, middles, with_passes
 from wearmap._analysis.pois import SENSITIVE
 from wearmap._inventory import Inventory, access
-from wearmap._inventory.access import network_table, place_table
+from wearmap._inventory.access import network_table
 from wearmap._inventory.comparison import Comparison
 from wearmap._report import layers
 from wearmap._report.layers import Layer, json_bytes
-from wearmap._schema.pollutants import SOURCE_NAMES
+from wearmap._schema.pollutants import SOURCE_NAMES, mass_column
 
 #: What the map may take of the page's 25 MB.
 BUDGET_BYTES = 22_000_000
@@ -85,6 +85,9 @@ def run_map(inventory: Inventory, min_passes: int) -> dict[str, Any] | None:
     if not tables:
         return None
     plan = _Map(inventory, sources, next(iter(tables.values()))["geometry"])
+    sums = ["vehicle_km", "vehicle_hours", "passes", *map(mass_column, sources)]
+    scaled = access.summary(inventory).traffic == "all"
+    hours_of = access.hours_of_day(inventory, sums + ["probe_km"] * scaled)
 
     def pack(table: pl.DataFrame, place: Place) -> Layer:
         shapes = layers.shapes_and_names(table, place, plan.centre_lon)
@@ -92,7 +95,7 @@ def run_map(inventory: Inventory, min_passes: int) -> dict[str, Any] | None:
 
     def add_hours(place: Place) -> None:
         if tables[place].height <= _MAX_HOURLY_PLACES:
-            hours = inventory.by(place, "hour_of_day")
+            hours = hours_of(place)
             hours = hours.filter(enough_passes(hours, min_passes))
             shown = tables[place].drop_nulls("vehicle_km")[place]
             hours = hours.filter(pl.col(place).is_in(shown.implode()))
@@ -146,7 +149,8 @@ def comparison_map(comparison: Comparison, changes: pl.DataFrame) -> dict[str, A
 
 def _shown_tables(inventory: Inventory, min_passes: int) -> dict[Place, pl.DataFrame]:
     """Each kind of place that has something to show. Withheld links look like undriven ones."""
-    links = place_table(inventory, "link")
+    columns = (*layers.SHOWN, *map(mass_column, access.summary(inventory).models))
+    links = with_passes(inventory, "link", "link", "reverse_link", *columns)
     link_shown = enough_passes(links, min_passes)
     tables: dict[Place, pl.DataFrame] = {}
     if link_shown.any():
@@ -154,7 +158,7 @@ def _shown_tables(inventory: Inventory, min_passes: int) -> dict[Place, pl.DataF
         links = links.with_columns(two_way=pl.col("reverse_link").is_not_null())
         tables["link"] = links.select(*street, pl.when(link_shown).then(pl.exclude(street)))
     for place in ("hex", "intersection", "piece"):
-        table = place_table(inventory, place)
+        table = with_passes(inventory, place, place, "link", *columns)
         table = table.filter(enough_passes(table, min_passes))
         if place == "piece" and table.height:
             named = tables.get("link", links).select("name", "road_type", "^two_way$", "few_passes")
