@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wearmap_kernels.jit import Ints, hot, inner
+from wearmap_kernels.jit import Bools, Floats, Ints, hot, inner
 
 _END = 255  # In place of a column number, so a table has at most this many columns.
 #: The most bytes that a key, or a cell with its column number, can take.
@@ -118,3 +118,17 @@ def transpose(cells: np.ndarray, rows: Ints, columns: np.ndarray) -> None:
         for column in range(cells.shape[1]):
             for at in range(block, min(block + 64, len(rows))):
                 columns[column, at] = cells[rows[at], column]
+
+
+@hot
+def keep_runs(values: Floats, sizes: Ints, wanted: Bools) -> int:
+    """Move the wanted ones of some runs of values to the front. Returns where they then end."""
+    end = at = 0
+    for run in range(len(sizes)):
+        if wanted[run]:
+            source, target = values[at:], values[end:]
+            for i in range(sizes[run] if end < at else 0):
+                target[i] = source[i]
+            end += sizes[run]
+        at += sizes[run]
+    return end

@@ -14,7 +14,7 @@ On disk a class is a name. In memory it is a position in PROBE_CLASSES, which a 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -25,8 +25,11 @@ from wearmap._schema.measures import MEASURES, PIECE_MEASURES, SCALE
 from wearmap._schema.summary import TraceSummary
 from wearmap._schema.vehicles import PROBE_CLASSES
 from wearmap._store import kinds, sums
-from wearmap._store.packed import unpacked
+from wearmap._store.packed import PREFIX, unpacked
 from wearmap._store.run_files import RunFiles
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _CLASS_NAMES = pl.Enum(PROBE_CLASSES)
 
@@ -140,20 +143,37 @@ class Activity:
 
 def write_frames(frames: Iterable[pl.DataFrame], empty: pl.DataFrame, path: Path) -> None:
     """Stream frames with the columns of `empty` into one of the folder's tables."""
+    write_tables(map(as_stored, frames), as_stored(empty).schema, path)
+
+
+def as_stored(frame: pl.DataFrame) -> "pa.Table":
+    """A frame in Arrow's form, with its classes by name."""
+    if "class" in frame.columns:
+        names = pl.Series("class", PROBE_CLASSES, _CLASS_NAMES)
+        frame = frame.with_columns(names.gather(frame["class"]))
+    return frame.to_arrow()
+
+
+def write_tables(tables: Iterable["pa.Table"], schema: "pa.Schema", path: Path) -> None:
+    """The same for tables that are `as_stored`.
+
+    Sums take as little room as differences as they do compressed, and less time. Packed floats
+    hardly compress at all.
+    """
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    schema = _with_class_names(empty).to_arrow().schema
+    whole = [field.name for field in schema if field.type == pa.int64()]
+    others = [name for name in schema.names if name not in whole and not name.startswith(PREFIX)]
+    schema = pa.schema(field.with_nullable(field.name in others) for field in schema)
     with pq.ParquetWriter(
-        path, schema, compression="lz4", use_dictionary=["class"], write_statistics=False
+        path,
+        schema,
+        compression=dict.fromkeys(others, "lz4"),
+        column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
+        use_dictionary=["class"],
+        write_statistics=False,
     ) as writer:
-        for frame in frames:
-            writer.write_table(_with_class_names(frame).to_arrow())
-
-
-def _with_class_names(table: pl.DataFrame) -> pl.DataFrame:
-    if "class" not in table.columns:
-        return table
-    return table.with_columns(
-        pl.Series("class", PROBE_CLASSES, _CLASS_NAMES).gather(table["class"])
-    )
+        for table in tables:
+            writer.write_table(pa.Table.from_arrays(table.columns, schema=schema))

@@ -5,24 +5,27 @@ zero, and then those values. The packed column's name lists the names of them al
 """
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from wearmap_kernels.jit import Floats, Ints
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 PREFIX = "packed: "
 
 
-def packed_column(names: Sequence[str], values: Floats, sizes: Ints) -> pl.Series:
-    """Rows that are already packed, end to end. Their `sizes` count words and values."""
+def with_packed(table: "pa.Table", names: Sequence[str], values: Floats, sizes: Ints) -> "pa.Table":
+    """Add a column of rows that are packed end to end. Their `sizes` count words and values."""
     import pyarrow as pa
 
     ends = np.append(0, np.cumsum(sizes)) * values.itemsize
     buffers = [None, pa.py_buffer(ends), pa.py_buffer(values)]
-    return pl.Series(
-        PREFIX + " ".join(names), pa.Array.from_buffers(pa.large_binary(), len(sizes), buffers)
-    )
+    column = pa.Array.from_buffers(pa.large_binary(), len(sizes), buffers)
+    return table.append_column(PREFIX + " ".join(names), column)
 
 
 def unpacked(table: pl.LazyFrame) -> pl.LazyFrame:

@@ -11,7 +11,7 @@ from math import exp
 from typing import NamedTuple
 
 from wearmap_kernels.batch import Motion
-from wearmap_kernels.jit import Floats, Ints, hot, inner
+from wearmap_kernels.jit import Bools, Floats, Ints, hot, inner
 from wearmap_kernels.tally.placing import (
     FIRST_SPAN,
     PIECE,
@@ -28,6 +28,7 @@ from wearmap_kernels.tally.placing import (
 START_X, START_Y, END_X, END_Y, LIMIT, RANK, AT_JUNCTION = range(7)
 
 _HARD_OVER_GENTLE = 3.0  # about what a second of hard braking wears, beside one of gentle braking
+_FELT_REACHES = 16  # From further ahead, a pull is lost in the rounding of a float32 weight.
 _ROUNDS = 3  # of giving back what a second that is all braking cannot take
 
 
@@ -51,12 +52,34 @@ class Approaches(NamedTuple):
 
 
 @hot
+def find_felt(motion: Motion, spans: Ints, visits: Ints, reach_m: float, felt: Bools) -> None:
+    """Mark the visits that hold a sparse sample, or are near enough after one to pull at it."""
+    left_m = 0.0
+    for visit in range(len(felt)):
+        first, end = visits[visit, FIRST_SPAN], visits[visit + 1, FIRST_SPAN]
+        if visit and visits[visit, TRIP] != visits[visit - 1, TRIP]:
+            left_m = 0.0
+        sparse = False
+        for sample in range(spans[first, SAMPLE], end_sample(spans, end)):
+            sparse |= motion.sparse[sample]
+        felt[visit] = sparse or left_m > 0
+        if sparse:
+            left_m = _FELT_REACHES * reach_m
+        elif left_m > 0:
+            for sample in range(spans[first, SAMPLE] + 1, spans[end, SAMPLE]):
+                left_m -= motion.distance_m[sample]
+
+
+@hot
 def weigh_approaches(
-    motion: Motion, spans: Ints, visits: Ints, roads: Approaches, weights: Floats
+    motion: Motion, spans: Ints, visits: Ints, felt: Bools, roads: Approaches, weights: Floats
 ) -> None:
     """Add the weight of each sparse sample on the roads to an array of zeros."""
     pull, per_m, later_piece = 0.0, 1 / roads.pulls.reach_m, -1
     for visit in range(len(visits) - 2, -1, -1):
+        if not felt[visit]:
+            later_piece = -1
+            continue
         first, end = visits[visit, FIRST_SPAN], visits[visit + 1, FIRST_SPAN]
         goes_on = visit + 2 < len(visits) and visits[visit + 1, TRIP] == visits[visit, TRIP]
         if not goes_on or spans[first, PIECE] < 0 or later_piece < 0:
@@ -93,6 +116,8 @@ def move_braking(motion: Motion, weights: Floats) -> None:
     shares = motion.braking_shares
     for trip in range(len(motion.start) - 1):
         first, end, scale = motion.start[trip], motion.start[trip + 1], 0.0
+        while first < end and not weights[first] > 0:
+            first += 1
         for done in range(_ROUNDS + 1):
             before = after = 0.0
             for sample in range(first, end):

@@ -8,7 +8,13 @@ from wearmap._network.graph import RoadGraph
 from wearmap._schema.vocabulary import CONTROLS
 from wearmap_kernels.batch import Motion
 from wearmap_kernels.jit import Floats, Ints
-from wearmap_kernels.tally.approaches import Approaches, Pulls, move_braking, weigh_approaches
+from wearmap_kernels.tally.approaches import (
+    Approaches,
+    Pulls,
+    find_felt,
+    move_braking,
+    weigh_approaches,
+)
 from wearmap_kernels.tally.placing import Placement
 
 
@@ -33,7 +39,9 @@ def approaches_of(graph: RoadGraph, pulls: Pulls | None = None) -> Approaches:
 def place_braking(motion: Motion, placement: Placement, approaches: Approaches) -> None:
     """Change `motion.braking_shares`."""
     weights = np.zeros(len(motion.speed_m_s), np.float32)
-    weigh_approaches(motion, placement.spans, placement.visits, approaches, weights)
+    route, felt = (placement.spans, placement.visits), np.empty(len(placement.visits) - 1, bool)
+    find_felt(motion, *route, approaches.pulls.reach_m, felt)
+    weigh_approaches(motion, *route, felt, approaches, weights)
     move_braking(motion, weights)
 
 

@@ -5,19 +5,24 @@ not depend on how the work was divided, and two runs' samples can be merged.
 """
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from wearmap._activity.tally.rows import ROW, row_type
 from wearmap._schema.measures import MEASURES, SEGMENT_FEATURES
-from wearmap._store.activity import write_frames
+from wearmap._store.activity import as_stored, write_tables
 from wearmap._store.clock import zoned
-from wearmap._store.packed import packed_column
+from wearmap._store.packed import with_packed
 from wearmap_kernels.batch import Motion
 from wearmap_kernels.jit import Floats, Ints
+from wearmap_kernels.sums import keep_runs
 from wearmap_kernels.tally import segments as kernels
 from wearmap_kernels.tally.segments import Segments
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 SEGMENT_M = 500.0
 KEEP_ALL = 2**63 - 1
@@ -80,19 +85,18 @@ class SegmentSample:
 def write_segments(keys: Ints, source: Path, threshold: int, timezone: str, path: Path) -> None:
     """Write a partition's share of the sample, from its keys and its file of values."""
 
-    def frame(own: Ints) -> pl.DataFrame:
-        priority, group, vehicle_class, time_s, size = own.T
+    def table(own: Ints) -> "pa.Table":
+        values, wanted = np.fromfile(file, np.float32, own[:, -1].sum()), own[:, 0] <= threshold
+        values = values[: keep_runs(values, own[:, -1].copy(), wanted)]
+        priority, group, vehicle_class, time_s, size = own[wanted].T
         columns = [
             pl.Series("priority", priority),
             pl.Series("vehicle_group", group, dtype=pl.UInt32),
             pl.Series("class", vehicle_class, dtype=pl.UInt8),
             zoned("hour", time_s * 1000, timezone).dt.truncate("1h"),
-            packed_column(_COLUMNS, np.fromfile(file, np.float32, size.sum()), size),
         ]
-        return pl.DataFrame(columns).filter(pl.col("priority") <= threshold)
+        return with_packed(as_stored(pl.DataFrame(columns)), _COLUMNS, values, size)
 
     with source.open("rb") as file:
-        steps = range(0, len(keys), _ROWS_AT_ONCE)
-        write_frames(
-            (frame(keys[first:][:_ROWS_AT_ONCE]) for first in steps), frame(keys[:0]), path
-        )
+        tables = (table(keys[at:][:_ROWS_AT_ONCE]) for at in range(0, len(keys), _ROWS_AT_ONCE))
+        write_tables(tables, table(keys[:0]).schema, path)
