@@ -18,9 +18,7 @@ from pydantic import (
 class Section(BaseModel):
     """A table of the settings file: immutable, and strict about unknown keys."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 Fraction = Annotated[float, Field(ge=0, le=1)]

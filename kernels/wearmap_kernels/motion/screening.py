@@ -74,6 +74,17 @@ def _is_rough(points: Records, was_rough: bool, rules: ScreeningRules) -> bool:
 
     After a trip that `was_rough`, a short one needs less proof.
     """
+    tried, wild, close, _ = _count_wild(points, False, rules)
+    proven = was_rough or (tried >= rules.rough_fixes and wild > _FEW_WILD)
+    if not (proven and wild > rules.rough_share * tried):
+        return False
+    # Between fixes further apart, hairpins look as wild, but bend one way for longer.
+    return 2 * close > tried or _count_wild(points, True, rules)[3] > rules.rough_zigzags * tried
+
+
+@inner
+def _count_wild(points: Records, sides: bool, rules: ScreeningRules) -> tuple[int, int, int, int]:
+    """The points tried, and those that are wild, have close neighbours, and change `sides`."""
     tried = wild = zigzags = close = 0
     for i in range(1, len(points) - 1, 1 + len(points) // _TRIED_POINTS):
         a, b = i - 1, i + 1
@@ -84,17 +95,14 @@ def _is_rough(points: Records, was_rough: bool, rules: ScreeningRules) -> bool:
         span_s = points[b].time_s - points[a].time_s
         if span_s > rules.rough_span_s:
             continue
-        tried, limit_m = tried + 1, rules.outlier_m * max(span_s / rules.outlier_span_s, 1.0)
+        tried, limit_m = tried + 1, rules.outlier_m * max(span_s * (1 / rules.outlier_span_s), 1.0)
         close += span_s <= rules.outlier_span_s
-        zigzags += _side(points, i) * _side(points, min(i + 1, len(points) - 2)) < 0
+        zigzags += sides and _side(points, i) * _side(points, min(i + 1, len(points) - 2)) < 0
         if _is_astray(points, a, i, b, limit_m):
             # A real corner is that too, but neither doubles back nor lurches.
             there, back = _apart(points, a, i), _apart(points, i, b)
             wild += _apart(points, a, b) < (there + back) / 2 or abs(there - back) > limit_m
-    # Between fixes further apart, hairpins look as wild, but bend one way for longer.
-    noise = 2 * close > tried or zigzags > rules.rough_zigzags * tried
-    proven = was_rough or (tried >= rules.rough_fixes and wild > _FEW_WILD)
-    return noise and proven and wild > rules.rough_share * tried
+    return tried, wild, close, zigzags
 
 
 @inner
@@ -208,7 +216,11 @@ def _mark_leaps(points: Records, time_s: Floats, rules: ScreeningRules) -> None:
         interval = time_s[point.fix] - time_s[point.fix - 1]
         # Speeding up for half of the time and slowing down for the rest covers a·t²/4.
         reach = max(rules.max_accel_m_s2 * interval**2 / 4 + rules.slack_m, rules.park_radius_m)
-        if (point.x_m - points[i - 1].x_m) ** 2 + (point.y_m - points[i - 1].y_m) ** 2 > reach**2:
+        leaps = _apart_m2(points, i - 1, i) > reach**2
+        # Nearly every long step follows another, which this rules out without a branch.
+        before = max(i - 2, 0)
+        crawl_m = rules.crawl_m_s * max(points[i - 1].time_s - points[before].time_s, rules.calm_s)
+        if leaps & (_apart_m2(points, before, i - 1) <= crawl_m**2):
             point.still |= _is_calm(points, i - 1, -1, rules) and _is_calm(points, i, 1, rules)
 
 
@@ -341,7 +353,7 @@ def _is_astray(points: Records, before: int, i: int, after: int, limit_m: float)
     # The distances beside the segment and beyond its ends, both times its length.
     span, along = dx * dx + dy * dy, x * dx + y * dy
     beside, beyond = x * dy - y * dx, max(-along, along - span, 0.0)
-    return beside**2 + beyond**2 >= limit_m**2 * span and x * x + y * y >= limit_m**2
+    return (beside**2 + beyond**2 >= limit_m**2 * span) & (x * x + y * y >= limit_m**2)
 
 
 @inner
@@ -353,7 +365,12 @@ def _runs_along(points: Records, i: int, dx: float, dy: float) -> bool:
 
 @inner
 def _apart(points: Records, i: int, j: int) -> float:
-    return _length(points[j].x_m - points[i].x_m, points[j].y_m - points[i].y_m)
+    return math.sqrt(_apart_m2(points, i, j))
+
+
+@inner
+def _apart_m2(points: Records, i: int, j: int) -> float:
+    return (points[j].x_m - points[i].x_m) ** 2 + (points[j].y_m - points[i].y_m) ** 2
 
 
 @inner

@@ -7,6 +7,7 @@ import numpy as np
 
 from wearmap_kernels.batch import Motion, Trips
 from wearmap_kernels.jit import Floats, Records, hot, inner
+from wearmap_kernels.lanes import LANES, double, load_part, total
 from wearmap_kernels.motion.kalman import RESPONSE_A, RESPONSE_S, RESPONSE_V
 from wearmap_kernels.motion.records import Fit
 
@@ -87,10 +88,10 @@ def _position(epochs: Records, sample: int) -> float:
 
 @inner
 def _total(values: Floats) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total
+    sums = double(0)
+    for at in range(0, len(values), LANES):
+        sums += load_part(values, at)
+    return total(sums)
 
 
 @inner
@@ -123,7 +124,7 @@ def _fill_gap(
             + transitions[left, RESPONSE_V] * state.qr_v
             + transitions[left, RESPONSE_A] * state.qr_a
         )
-        resting = state.resting and (left == 0 or before.resting)
+        resting = (state.resting != 0) & ((left == 0) | (before.resting != 0))
         closing = 0.0 if resting else _forward(speed)
         sample = epochs[i].sample - 1 - left
         speed_m_s[sample], accel_m_s2[sample] = 0.5 * (opening + closing), closing - opening
@@ -132,7 +133,7 @@ def _fill_gap(
 
 @inner
 def _forward(speed: float) -> float:
-    return speed if 0 < speed < math.inf else 0.0
+    return speed if (speed > 0) & (speed < math.inf) else 0.0
 
 
 @hot
@@ -141,11 +142,11 @@ def distance_at_fixes(trips: Trips, origin_s: Floats, motion: Motion) -> None:
     fix_start, time_s, start = trips.start, trips.time_s, motion.start
     for trip in range(len(start) - 1):
         own = motion.distance_m[start[trip] : start[trip + 1]]
-        second, total = 0, 0.0
+        second, driven = 0, 0.0
         for fix in range(fix_start[trip], fix_start[trip + 1]):
             time = time_s[fix] - origin_s[trip] if fix + 1 < fix_start[trip + 1] else np.inf
             while second < len(own) and second + 1 <= time:
-                total += own[second]
+                driven += own[second]
                 second += 1
             partial = own[second] * (time - second) if second < len(own) and time > second else 0.0
-            motion.fix_distance_m[fix] = total + partial
+            motion.fix_distance_m[fix] = driven + partial

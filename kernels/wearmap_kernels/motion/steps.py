@@ -165,8 +165,9 @@ def _add_bends(scatter: float, rules: StepRules, steps: Records) -> None:
         swing = dx * dx + dy * dy
         span = step.chord_m + 0.5 * (before.chord_m + after.chord_m)
         sighted = max(step.chord_m, rules.baseline_m)
-        if span > 0 and swing * sighted**2 > noise**2:
-            step.curvature_per_m = math.sqrt(swing - (scatter / sighted) ** 2) / span
+        bends = (span > 0) & (swing * sighted**2 > noise**2)
+        per_m = math.sqrt(max(swing * sighted**2 - scatter**2, 0.0)) / max(span * sighted, 1e-9)
+        step.curvature_per_m = per_m * bends
 
 
 @inner

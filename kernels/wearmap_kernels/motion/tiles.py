@@ -107,3 +107,11 @@ def empty_tile(tiles: Tiles, number: int, work: Records, states: Records) -> Non
             state.speed_var, state.accel_var = w.speed_var[k], w.accel_var[k]
             state.qr_s, state.qr_v, state.qr_a = w.qr_s[k], w.qr_v[k], w.qr_a[k]
             state.resting = tiles.rows[tiles.start[number] + i].speed[k] == 0
+
+
+@hot
+def add_by_day(by_lane: Floats, lane: Ints, day: Ints, by_day: Floats) -> None:
+    """Add each stretch's values, which are as [tile, value, lane], to its vehicle-day's."""
+    for stretch in range(len(lane)):
+        for k in range(by_day.shape[1]):
+            by_day[day[stretch], k] += by_lane[lane[stretch] // LANES, k, lane[stretch] % LANES]

@@ -19,6 +19,7 @@ from wearmap_kernels.tally.placing import (
     SAMPLE,
     TICKS,
     TRIP,
+    any_sparse,
     end_sample,
     share_of,
 )
@@ -59,9 +60,7 @@ def find_felt(motion: Motion, spans: Ints, visits: Ints, reach_m: float, felt: B
         first, end = visits[visit, FIRST_SPAN], visits[visit + 1, FIRST_SPAN]
         if visit and visits[visit, TRIP] != visits[visit - 1, TRIP]:
             left_m = 0.0
-        sparse = False
-        for sample in range(spans[first, SAMPLE], end_sample(spans, end)):
-            sparse |= motion.sparse[sample]
+        sparse = any_sparse(motion, spans[first, SAMPLE], end_sample(spans, end))
         felt[visit] = sparse or left_m > 0
         if sparse:
             left_m = _FELT_REACHES * reach_m

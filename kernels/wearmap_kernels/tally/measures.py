@@ -187,7 +187,7 @@ def run_along(
 
 
 @inner
-def _up_to(sums: Floats, moment: Moment, column: int) -> Lanes:
+def up_to(sums: Floats, moment: Moment, column: int) -> Lanes:
     """Running sums in whole ticks. Rounding them, and not their differences, loses nothing."""
     at = moment[0] * sums.shape[1] + column
     before, after = load(sums, at), load(sums, at + sums.shape[1])
@@ -202,8 +202,14 @@ def add_plain(sums: Floats, start: Moment, end: Moment, count: int, cells: Ints,
     Zeros are added to up to `LANES` cells more, which must be there.
     """
     for column in range(0, count, LANES):
-        added = at_least(_up_to(sums, end, column) - _up_to(sums, start, column), 0)
-        add_whole(cells, at + column, where(counting() < count - column, added, 0))
+        added = up_to(sums, end, column) - up_to(sums, start, column)
+        add_first(cells, at + column, count - column, added)
+
+
+@inner
+def add_first(cells: Ints, at: int, count: int, added: Lanes) -> None:
+    """Add the first `count` lanes of a difference of running sums, and zeros for the others."""
+    add_whole(cells, at, where(counting() < count, at_least(added, 0), 0))
 
 
 @inner

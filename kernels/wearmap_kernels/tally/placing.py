@@ -13,7 +13,17 @@ import numpy as np
 
 from wearmap_kernels.batch import Motion
 from wearmap_kernels.jit import Bools, Floats, Ints, hot, inner, prefetch
-from wearmap_kernels.lanes import LANES, at_least, at_most, bits, first_bit, load, store
+from wearmap_kernels.lanes import (
+    LANES,
+    at_least,
+    at_most,
+    bits,
+    counting,
+    first_bit,
+    load,
+    load_part,
+    store,
+)
 from wearmap_kernels.matching.legs import Legs, Snapped
 
 TICKS = 10_000  # to a second
@@ -72,6 +82,15 @@ def share_of(spans: Ints, first: int, end: int, sample: int) -> int:
 def end_sample(spans: Ints, end: int) -> int:
     """The first sample that no span before `end` reaches."""
     return spans[end, SAMPLE] + (spans[end, TICK] > 0)
+
+
+@inner
+def any_sparse(motion: Motion, first: int, end: int) -> bool:
+    """Whether one of some samples is sparse."""
+    for at in range(first, end, LANES):
+        if bits((load_part(motion.sparse, at) > 0) & (counting() < end - at)):
+            return True
+    return False
 
 
 @inner

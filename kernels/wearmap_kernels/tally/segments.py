@@ -7,9 +7,20 @@ import numpy as np
 
 from wearmap_kernels.batch import Modes, Motion
 from wearmap_kernels.jit import Floats, Ints, Record, Records, inner
-from wearmap_kernels.lanes import LANES, counting, load_part, single, total, where
+from wearmap_kernels.lanes import (
+    LANES,
+    bits,
+    counting,
+    double,
+    first_bit,
+    load,
+    load_part,
+    single,
+    total,
+    where,
+)
 from wearmap_kernels.tally.measures import Running, add_histograms, add_plain
-from wearmap_kernels.tally.placing import TICKS
+from wearmap_kernels.tally.placing import TICKS, any_sparse
 
 # Columns of Segments.keys. The last is where a segment's values end.
 PRIORITY, TRIP, TIME_S, END = range(4)
@@ -37,27 +48,41 @@ def cut_trip(
 ) -> int:  # fmt: skip
     """Add the wanted segments with braking and no sparse second to the `count` so far."""
     origin = first = motion.start[trip]
-    covered_m, sparse = 0.0, 0
-    for sample in range(origin, motion.start[trip + 1] if len(out.trip_salt) else 0):
-        covered_m += motion.distance_m[sample]
-        sparse |= motion.sparse[sample]
-        if not covered_m >= out.length_m:
-            continue
+    last = motion.start[trip + 1] if len(out.trip_salt) else 0
+    while first < last:
+        until = _end_of_segment(motion.distance_m, first, last, out.length_m)
+        if until > last:
+            break
         time_s = motion.first_time_s[trip] + first - origin
         priority = _priority(out.trip_salt[trip], time_s)
-        if not sparse and priority <= out.threshold and count + 1 < len(out.keys):
-            row, start, end = out.row[0], (first - origin, 0), (sample + 1 - origin, 0)
+        wanted = priority <= out.threshold and count + 1 < len(out.keys)
+        if wanted and not any_sparse(motion, first, until):
+            row, start, end = out.row[0], (first - origin, 0), (until - origin, 0)
             for column in range(len(row.columns)):
                 row.columns[column] = 0
             add_plain(running.sums, start, end, running.sums.shape[1], row.columns, 0)
             if row.braking_s and row.metres:
                 add_histograms(running.cells, start, end, row)
-                if _describe(motion, modes, grade, first, sample + 1, row, out.segment[0]):
+                if _describe(motion, modes, grade, first, until, row, out.segment[0]):
                     count, key = count + 1, out.keys[count + 1]
                     key[PRIORITY], key[TRIP], key[TIME_S] = priority, trip, time_s
                     key[END] = _pack(out.segment[0].columns, out, out.keys[count - 1, END])
-        first, covered_m, sparse = sample + 1, 0.0, 0
+        first = until
     return count
+
+
+@inner
+def _end_of_segment(distance_m: Floats, first: int, last: int, length_m: float) -> int:
+    """The first sample after those that cover a length, or one past `last` if it comes sooner."""
+    covered_m = 0.0
+    while first + LANES <= last:
+        further_m = covered_m + total(double(load(distance_m, first)))
+        if further_m >= length_m:
+            break
+        first, covered_m = first + LANES, further_m
+    while first < last and not covered_m >= length_m:
+        first, covered_m = first + 1, covered_m + distance_m[first]
+    return first if covered_m >= length_m else last + 1
 
 
 @inner
@@ -113,10 +138,12 @@ def _pack(columns: Floats, out: Segments, first: int) -> int:
     at = first + (len(columns) + 31) // 32
     for word in range(at - first):
         present = 0
-        for bit in range(min(32, len(columns) - 32 * word)):
-            out.values[at] = value = columns[32 * word + bit]
-            present, at = present | (value != 0) << bit, at + (value != 0)
+        for bit in range(0, min(32, len(columns) - 32 * word), LANES):
+            present |= bits(load_part(columns, 32 * word + bit) != 0) << bit
         out.words[first + word] = present
+        while present:
+            out.values[at] = columns[32 * word + first_bit(present)]
+            present, at = present & (present - 1), at + 1
     return at
 
 

@@ -13,6 +13,7 @@ from wearmap_kernels.tally.placing import (
     SAMPLE,
     TRIP,
     Placement,
+    any_sparse,
     end_sample,
     share_of,
 )
@@ -29,6 +30,16 @@ class SparseRates(NamedTuple):
     grade_step: float  # the grades lie around zero, this far apart
     speed_step_m_s: float  # and the mean speeds from zero
     mixed: Floats  # float64 [measure]: scratch
+
+
+@hot
+def weigh_cells(shares: Floats, measures: Floats, rates: Floats) -> None:
+    """Add the matrix product of the first two. Unlike BLAS, it rounds alike on any threads."""
+    for row in range(len(shares)):
+        for cell in range(len(measures)):
+            share = shares[row, cell]
+            for column in range(measures.shape[1] if share else 0):
+                rates[row, column] += share * measures[cell, column]
 
 
 @inner
@@ -90,10 +101,7 @@ def tally_sparse(
             visits[visit, FIRST_SPAN],
             visits[visit + 1, FIRST_SPAN],
         )
-        found = 0
-        for sample in range(spans[first, SAMPLE], end_sample(spans, end)):
-            found |= motion.sparse[sample]
-        if not found:
+        if not any_sparse(motion, spans[first, SAMPLE], end_sample(spans, end)):
             continue
         for span in range(first, end):
             ticks, metres, gentle, hard, rise = 0, 0, 0.0, 0.0, 0.0

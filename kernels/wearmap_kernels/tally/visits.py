@@ -13,9 +13,11 @@ from wearmap_kernels.tally.measures import (
     Moment,
     Running,
     TallyRules,
+    add_first,
     add_histograms,
     add_plain,
     run_along,
+    up_to,
     whole,
 )
 from wearmap_kernels.tally.placing import (
@@ -120,13 +122,17 @@ def _add_pieces(
     spans: Ints, first: int, end: int, origin: int, running: Running, tables: Tables, shift: int
 ) -> None:
     width = len(tables.pieces[0].columns)
+    for column in range(0, width, LANES):
+        before = up_to(running.sums, _moment(spans, first, origin), column)
+        for span in range(first, end):
+            at = (spans[span, PIECE] + shift) * width + column
+            prefetch(tables.piece_cells, at + 4 * width)
+            after = up_to(running.sums, _moment(spans, span + 1, origin), column)
+            add_first(tables.piece_cells, at, width - column, after - before)
+            before = after
     for span in range(first, end):
-        at = spans[span, PIECE] + shift
-        for column in range(0, width, _LINE):
-            prefetch(tables.piece_cells, (at + 4) * width + column)
-        start, finish = _moment(spans, span, origin), _moment(spans, span + 1, origin)
-        add_plain(running.sums, start, finish, width, tables.piece_cells, at * width)
-        tables.pieces[at].passes += TICKS * (spans[span, ENTERS] & ENTERS_PIECE)
+        piece = tables.pieces[spans[span, PIECE] + shift]
+        piece.passes += TICKS * (spans[span, ENTERS] & ENTERS_PIECE)
 
 
 @inner

@@ -23,8 +23,8 @@ def systematic_error(
     """Each trip's mean over its slowdowns and its sparse steps, weighted by their wear work."""
 
     def by_trip(spans: Ints, values: Floats) -> Floats:
-        trip = np.searchsorted(motion.start, spans[:, 0], side="right") - 1
-        return np.bincount(trip, values, len(motion.systematic_error)).astype(np.float64)
+        counts = np.diff(np.searchsorted(spans[:, 0], motion.start))
+        return np.bincount(np.arange(len(counts)).repeat(counts), values, len(counts)).astype(float)
 
     of_noise = errors.per_root_error * slowdowns.blur * slowdowns.speed_error_m_s**0.5
     dense = slowdown_wear * (

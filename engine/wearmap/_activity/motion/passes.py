@@ -1,7 +1,5 @@
 """The smoother's passes over a batch, between which each vehicle-day learns its noise."""
 
-from typing import Any
-
 import numpy as np
 
 from wearmap_kernels.jit import Floats, Ints, Records
@@ -18,7 +16,7 @@ from wearmap_kernels.motion.smoother import (
     measure_quietness,
     smooth,
 )
-from wearmap_kernels.motion.tiles import TILE_ROW, Tiles, fill_tiles
+from wearmap_kernels.motion.tiles import TILE_ROW, Tiles, add_by_day, fill_tiles
 
 _FIELDS = np.array(ReceiverNoise._fields)
 _IS_SHARE = np.isin(_FIELDS, ("late", "early"))  # The others are variances.
@@ -51,14 +49,12 @@ def fit_epochs(
         aligned(len(lane_day), EVIDENCE),
     )
     by_lane = evidence.view(np.float32).reshape(-1, 2 * len(_FIELDS), LANES)
-    cell = (day[:, None] * by_lane.shape[1] + np.arange(by_lane.shape[1])).ravel()
     states = np.empty(len(epochs), STATE)
     for _ in range(learning.passes - 1):
         smooth(tiles, _in_lanes(noise, lane_day), process, learning, work, evidence, states[:0])
-        by_day: Any = np.bincount(
-            cell, by_lane[lane // LANES, :, lane % LANES].ravel(), 2 * noise.size
-        )
-        noise = _learnt(noise, by_day[::2], by_day[1::2], prior, learning)
+        by_day = np.zeros((len(noise), by_lane.shape[1]))
+        add_by_day(by_lane, lane, day, by_day)
+        noise = _learnt(noise, by_day[:, ::2], by_day[:, 1::2], prior, learning)
     smooth(tiles, _in_lanes(noise, lane_day), process, learning, work, evidence, states)
     return Fit(day_start, epochs, states, noise.view(NOISE)[:, 0])
 
@@ -87,5 +83,5 @@ def _learnt(
     A variance is multiplied by its squared scores over their expected size, Σu² / ΣD (MacKay 1992).
     """
     scale, n = np.where(_IS_SHARE, 1, old), learning.prior_weight
-    found, weight = scale * scale * found.reshape(old.shape), scale * weight.reshape(old.shape)
+    found, weight = scale * scale * found, scale * weight
     return np.maximum((found + n * prior) / (weight + n), learning.floor)

@@ -13,7 +13,7 @@ import polars as pl
 from wearmap._activity.tally.rows import ROW, row_type
 from wearmap._schema.measures import MEASURES, SEGMENT_FEATURES
 from wearmap._store.activity import as_stored, write_tables
-from wearmap._store.clock import zoned
+from wearmap._store.clock import clock_hours, zoned
 from wearmap._store.packed import with_packed
 from wearmap_kernels.batch import Motion
 from wearmap_kernels.jit import Floats, Ints
@@ -89,11 +89,12 @@ def write_segments(keys: Ints, source: Path, threshold: int, timezone: str, path
         values, wanted = np.fromfile(file, np.float32, own[:, -1].sum()), own[:, 0] <= threshold
         values = values[: keep_runs(values, own[:, -1].copy(), wanted)]
         priority, group, vehicle_class, time_s, size = own[wanted].T
+        hour_s = clock_hours(time_s, time_s, timezone)[0]
         columns = [
             pl.Series("priority", priority),
             pl.Series("vehicle_group", group, dtype=pl.UInt32),
             pl.Series("class", vehicle_class, dtype=pl.UInt8),
-            zoned("hour", time_s * 1000, timezone).dt.truncate("1h"),
+            zoned("hour", hour_s[np.searchsorted(hour_s, time_s, "right") - 1] * 1000, timezone),
         ]
         return with_packed(as_stored(pl.DataFrame(columns)), _COLUMNS, values, size)
 
