@@ -6,6 +6,7 @@ import platform
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from llvmlite.binding import get_host_cpu_name
 from matplotlib.figure import Figure
 
 from benchmarks.speed import cases, peers, whole_run
@@ -101,7 +102,9 @@ def main() -> None:
         rows += peers.compare_on_kubicka(Path(data), work)
     plot(rows, work / "matchers.png")
 
-    lines = [f"{platform.platform()}, {os.cpu_count()} cores", "", *matcher_table(rows), ""]
+    processor = os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name()
+    machine = f"{platform.platform()}, {os.cpu_count()} cores, compiled for {processor}"
+    lines = [machine, "", *matcher_table(rows), ""]
     lines += [*mismatch_table(rows), ""]
     if not python:
         lines += ["OSRM and Valhalla were left out: they need Python 3.12 or later.", ""]
@@ -109,7 +112,7 @@ def main() -> None:
     runs = list(whole_run.whole_runs("generated", osm, work, given.whole))
     if data:
         runs += whole_run.whole_runs("Chengdu", chengdu.osm, work, given.whole)
-        runs.append(whole_run.second_run(Path(data), work))
+        runs.append(whole_run.small_runs(Path(data), work))
     print(*runs, f"Wrote speed.md and matchers.png in {given.work}.", sep="\n")
     (work / "speed.md").write_text("\n".join([*lines, *runs, ""]), encoding="utf-8")
 

@@ -19,10 +19,10 @@ class Cost(NamedTuple):
     peak_gb: float
 
 
-def python(*arguments: object, cores: int | None = None) -> Cost:
+def python(*arguments: object, cores: int | None = None, **variables: str) -> Cost:
     """Run Python, on only so many cores where the system can enforce that."""
     began, peak = perf_counter(), 0
-    environment = os.environ | ({"POLARS_MAX_THREADS": str(cores)} if cores else {})
+    environment = os.environ | variables | ({"POLARS_MAX_THREADS": str(cores)} if cores else {})
     command = [sys.executable, *map(str, arguments)]
     with psutil.Popen(
         command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE

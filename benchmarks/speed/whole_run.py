@@ -3,6 +3,8 @@
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
@@ -71,17 +73,25 @@ def whole_runs(name: str, osm: Path, work: Path, fixes: float) -> Iterator[str]:
     yield f"| ns a fix, one core | {' | '.join(each)} |\n"
 
 
-def second_run(data: Path, work: Path) -> str:
-    """A small run once everything is compiled and cached, beside importing the dependencies."""
+def small_runs(data: Path, work: Path) -> str:
+    """A machine's first run and a later one, beside importing the dependencies."""
     chengdu = data / "chengdu"
     traces = (chengdu / "gps_20161101", "--crs", "gcj02", "--roads", chengdu / "roads.osm.pbf")
     command = ("-m", "wearmap", "run", *traces, "-o", work / "out", "--overwrite")
-    processes.python(*command)
     commands = (command, (*command, "--no-report"), ("-c", f"import {_DEPENDENCIES}"))
-    rounds = [[processes.python(*each).wall_s for each in commands] for _ in range(3)]
-    with_s, without_s, import_s = map(min, zip(*rounds, strict=True))
-    return (
-        f"A second run on the 5,000 DiDi fixes takes {with_s:.1f} s, {with_s / import_s:.1f} × the "
-        f"{import_s:.1f} s of importing the dependencies ({without_s / import_s:.1f} × without the "
-        "report)."
+    processes.python(*commands[-1])
+    with TemporaryDirectory(dir=work) as empty:
+        caches = dict.fromkeys(("NUMBA_CACHE_DIR", "WEARMAP_CACHE_DIR"), empty)
+        first_s = processes.python(*command, **caches).wall_s
+        rounds = [[processes.python(*each, **caches).wall_s for each in commands] for _ in range(3)]
+    later_s, bare_s, import_s = map(median, zip(*rounds, strict=True))
+    times = {
+        "the first, which compiles and prepares the roads": first_s,
+        "a later one": later_s,
+        "a later one, without the report": bare_s,
+        "importing the dependencies": import_s,
+    }
+    rows = (
+        f"| {name} | {each_s:.1f} | {each_s / import_s:.1f} |" for name, each_s in times.items()
     )
+    return "\n".join(["| a run on 5,000 DiDi fixes | seconds | × |", "|---|--:|--:|", *rows, ""])

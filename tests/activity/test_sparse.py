@@ -116,6 +116,22 @@ def test_a_pull_fades_before_its_place_and_the_trip_keeps_its_wear():
     np.testing.assert_allclose(motion.braking_shares[:, 0], 0.01 * weights / weights.mean(), 1e-5)
 
 
+def test_a_signal_on_a_later_link_with_dense_fixes_pulls_at_a_sparse_step():
+    motion = estimate(trip([0, 200], [0, 2000]))._replace(quality=None)
+    motion.sparse[:] = (np.arange(200) >= 10) & (np.arange(200) < 30)
+    motion.braking_shares[motion.sparse] = 0.01
+    spans = np.int32([[10 * k, 0, k, 0] for k in range(21)])
+    visits = np.array([[k, 0, -(k == 20), k] for k in range(21)])
+    at_500_and_2000_m = np.float32(6 * np.isin(np.arange(20), (4, 19)))
+    pulls = approaches.Pulls(40.0, *[0.0] * 5)
+    signals = approaches.Approaches(pulls, at_500_and_2000_m, np.ones((20, 7), "f4"))
+    place_braking(motion, Placement(spans, visits, *[None] * 4), signals)
+    # A signal stands at the end of its piece.
+    weights = 1 + 6 * np.exp(-(495 - 10 * np.arange(10, 30)) / 40)
+    found = motion.braking_shares[10:30, 0]
+    np.testing.assert_allclose(found, 0.01 * weights / weights.mean(), 1e-5)
+
+
 @pytest.mark.parametrize(
     "onward",
     [

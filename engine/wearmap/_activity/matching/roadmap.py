@@ -2,8 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -167,18 +166,6 @@ class Roadmap:
         self.graph = graph
         self.plane = plane
         self.index = build_index(graph, threads)
-
-    @staticmethod
-    def save(graph: RoadGraph, plane: LocalPlane, path: Path) -> None:
-        """Write what `load` needs."""
-        np.savez(path, origin=(plane.lon0, plane.lat0), **graph._asdict())
-
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        """Read a saved graph and index it."""
-        with np.load(path) as arrays:
-            graph = RoadGraph(*(arrays[name] for name in RoadGraph._fields))
-            return cls(graph, LocalPlane(*arrays["origin"]))
 
     def locate(self, link: Ints, offset_m: Floats) -> tuple[Floats, Floats]:
         """Longitude and latitude of points on links."""
