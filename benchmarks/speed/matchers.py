@@ -25,7 +25,7 @@ from wearmap._settings.driving import DrivingSettings
 from wearmap_kernels.batch import Trips
 from wearmap_kernels.tally.placing import PLACE, TRIP
 
-_BATCH_FIXES = 75_000
+_BATCH_FIXES = 225_000  # as in a run with a fix every 3 s
 # fastmm's bounding boxes stretch to the axes where coordinates are negative, which makes it several
 # times slower. So it gets positive ones, as UTM would give.
 _FALSE_ORIGIN_M = 1e6

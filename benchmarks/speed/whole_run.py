@@ -92,6 +92,6 @@ def small_runs(data: Path, work: Path) -> str:
         "importing the dependencies": import_s,
     }
     rows = (
-        f"| {name} | {each_s:.1f} | {each_s / import_s:.1f} |" for name, each_s in times.items()
+        f"| {name} | {s:.1f} | {s / import_s:.1f} |" for name, s in times.items()
     )
     return "\n".join(["| a run on 5,000 DiDi fixes | seconds | × |", "|---|--:|--:|", *rows, ""])
