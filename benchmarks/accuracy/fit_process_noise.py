@@ -12,16 +12,20 @@ from benchmarks.accuracy.noise import any_receiver
 from wearmap_kernels.jit import Floats
 from wearmap_kernels.motion.smoother import ProcessNoise
 
+#: From an earlier search on the same sets, and loosened.
 _START = ProcessNoise(
-    memory_s=6.0,
-    first_pass_m2_s4=0.5,
-    cruising_m2_s4=0.03,
-    slow_m2_s4=0.2,
-    slow_m_s=8.0,
-    per_braking=0.06,
-    per_change=0.2,
-    neighbour_share=0.5,
+    memory_s=8.64,
+    first_pass_m2_s4=0.563,
+    cruising_m2_s4=0.0985,
+    slow_m2_s4=0.362,
+    slow_m_s=9.12,
+    per_braking=0.0771,
+    per_change=0.208,
+    neighbour_share=0.51,
 )
+#: The optimum is so flat that rounding alone leads the search a tenth away in some terms. So it
+#: leaves the start only for an error that is lower by this share.
+_LEAST_GAIN = 0.02
 _INTERVALS_S = (1, 3, 3, 5)
 _RECEIVERS = 5  # for each trip and interval
 _TRIALS = 50
@@ -49,7 +53,7 @@ def fit_process_noise(sets: Sequence[DrivingSet]) -> ProcessNoise:
     def error(logs: Floats) -> float:
         return sum(_log_error(batch, ProcessNoise(*np.exp(logs).tolist())) for batch in batches)
 
-    start = np.log(_START)
+    start = np.log(_START / _LOOSENING**_VARIANCES)
     best = minimize(
         error,
         start,
@@ -57,6 +61,8 @@ def fit_process_noise(sets: Sequence[DrivingSet]) -> ProcessNoise:
         bounds=[(x - 1.5, x + 1.5) for x in start],
         options={"maxiter": _TRIALS, "rhobeg": 0.5},
     )
+    if error(start) - best.fun < _LEAST_GAIN * len(batches):
+        return _START
     return ProcessNoise(*(float(f"{x:.3g}") for x in np.exp(best.x) * _LOOSENING**_VARIANCES))
 
 
