@@ -13,6 +13,7 @@ _TRIED_POINTS = 200  # of a trip, to tell whether it is rough
 _FEW_WILD = 6  # Two outliers make so many fixes look wild, with their neighbours.
 _END_POINTS = 3  # A rough trip starts and ends at the median of so many.
 _LEFT_RADII = 3  # A point this many times `park_radius_m` away ends a stay at once.
+_CLAIM_RATIO = 1.5  # Two distances within this factor are the same way, measured twice.
 _ALONG_COSINE = 0.9  # Steps within about 25° of each other run the same way.
 
 
@@ -54,8 +55,9 @@ def screen_fixes(trips: Trips, rules: ScreeningRules, track: Track, window: Floa
         track.start[trip] = count
         fixes = slice(start[trip], start[trip + 1])
         own = track.points[count : count + start[trip + 1] - start[trip]]
+        reported_m_s = trips.reported_speed_m_s[fixes]
         kept, track.held_fixes[trip] = _drop_repeats(
-            time_s[fixes], x_m[fixes], y_m[fixes], start[trip], rules, own
+            time_s[fixes], x_m[fixes], y_m[fixes], reported_m_s, start[trip], rules, own
         )
         same_day = trip > 0 and trips.vehicle_day[trip] == trips.vehicle_day[trip - 1]
         track.rough[trip] = _is_rough(own[:kept], same_day and track.rough[trip - 1], rules)
@@ -158,7 +160,13 @@ def median(values: Floats) -> float:
 
 @inner
 def _drop_repeats(
-    time_s: Floats, x_m: Floats, y_m: Floats, first: int, rules: ScreeningRules, points: Records
+    time_s: Floats,
+    x_m: Floats,
+    y_m: Floats,
+    reported_m_s: Floats,
+    first: int,
+    rules: ScreeningRules,
+    points: Records,
 ) -> tuple[int, int]:
     """Write the points of one trip. Returns their number, and how many fixes were held."""
     count = held = i = 0
@@ -168,12 +176,15 @@ def _drop_repeats(
         while last + 1 < len(time_s) and x_m[last + 1] == x_m[i] and y_m[last + 1] == y_m[i]:
             last += 1
         standing = last > i and _is_standstill(time_s, x_m, y_m, i, last, rules)
-        if not standing and last > i:
+        stood = last if standing else i
+        if last > i:
             beyond = last + 1 if last + 1 < len(time_s) else max(i - 1, 0)
-            moved_on = _length(x_m[beyond] - x_m[i], y_m[beyond] - y_m[i]) > rules.slack_m
-            held += last - i if moved_on else 0
+            jump_m = _length(x_m[beyond] - x_m[i], y_m[beyond] - y_m[i])
+            if standing and beyond > last and jump_m > rules.slack_m:
+                stood = _last_at_rest(time_s, reported_m_s, i, last, jump_m)
+            held += last - stood if jump_m > rules.slack_m else 0
         for end in range(2 if standing else 1):
-            fix = last if end else i
+            fix = stood if end else i
             time = time_s[fix] - time_s[0]
             if np.floor(time + 0.5) > taken:
                 taken = np.floor(time + 0.5)
@@ -183,6 +194,22 @@ def _drop_repeats(
                 count += 1
         i = last + 1
     return count, held
+
+
+@inner
+def _last_at_rest(
+    time_s: Floats, reported_m_s: Floats, first: int, last: int, jump_m: float
+) -> int:
+    """Where a standstill ends: earlier than its equal positions, if they were held on leaving.
+
+    That is so if the reported speeds since their last zero account for the jump that follows.
+    """
+    claimed_m = 0.0
+    for i in range(last, first, -1):
+        claimed_m += 0.5 * (reported_m_s[i] + reported_m_s[i + 1]) * (time_s[i + 1] - time_s[i])
+        if not reported_m_s[i] > 0:
+            return i if jump_m / _CLAIM_RATIO < claimed_m < jump_m * _CLAIM_RATIO else last
+    return last
 
 
 @inner

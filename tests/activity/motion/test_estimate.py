@@ -153,6 +153,13 @@ def test_held_positions_take_their_braking_from_the_reported_speed():
     assert not motion.sparse.any()
 
 
+def test_a_position_held_while_the_vehicle_leaves_a_stop_makes_no_lurch():
+    speed = stop_and_go(stops=10)
+    time = np.arange(len(speed))
+    motion = estimate(trip(time, travelled(speed)[time // 12 * 12], speed=speed))
+    assert np.abs(motion.accel_m_s2).max() < 2  # The hardest second loses 1.5 m/s.
+
+
 @pytest.mark.parametrize(("scale", "lag_s"), [(1, 0), (3.6, 0), (0.95, 2), (1.05, -1)])
 def test_a_reported_speed_is_rescaled_and_put_on_time(scale, lag_s):
     speed = stop_and_go(stops=20)
