@@ -136,6 +136,8 @@ def check(
         return
     for line in _file_lines(found["traces"], found["files"]):
         typer.echo(line)
+    for note in found["notes"]:
+        typer.echo(f"note: {note}")
     for label, text in _findings(found):
         typer.echo(f"{label:<14}{text}")
     warn(found["warnings"])

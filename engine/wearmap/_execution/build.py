@@ -37,7 +37,7 @@ from wearmap._traces import Traces
 #: What a job keeps in its work folder until its activity is whole.
 SCRATCH = ("spill", "parts", DRAFTS, "plan.json", "plan.json.draft", "reference")
 #: Rises when unfinished work is laid out anew, so that none is resumed from an earlier layout.
-SCRATCH_FORMAT = 2
+SCRATCH_FORMAT = 3
 
 
 def build_activity(
@@ -87,6 +87,7 @@ def build_activity(
         network=network.describe() if network else None,
         roads_digest=_roads_digest(network),
         stage_seconds=watch.seconds,
+        reading_notes=[*traces.notes, *(network.notes if network else ())],
     )
 
 

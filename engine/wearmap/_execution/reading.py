@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import polars as pl
 
 from wearmap._base.folders import read_json, write_json
+from wearmap._base.remarks import Note, notes_in, warnings_in
 from wearmap._execution.job import Job
 from wearmap._execution.saved import rejected_table
 from wearmap._execution.spill import spill_chunk
@@ -44,15 +45,23 @@ class Outcome:
 
     def write(self, folder: Path) -> None:
         """Store it in the task's folder."""
-        findings = [found and vars(found) for found in self.findings]
+        findings = [found and _as_json(found) for found in self.findings]
         write_json(folder / "done.json", vars(self) | {"findings": findings})
 
     @classmethod
     def read(cls, folder: Path) -> Self:
         """The reverse of `write`."""
         stored = read_json(folder / "done.json")
-        findings = [found and Findings(**found) for found in stored["findings"]]
+        findings = [found and _from_json(**found) for found in stored["findings"]]
         return cls(**stored | {"findings": findings, "counts": Counter(stored["counts"])})
+
+
+def _as_json(found: Findings) -> dict[str, Any]:
+    return vars(found) | {"remarks": warnings_in(found.remarks), "notes": notes_in(found.remarks)}
+
+
+def _from_json(remarks: list[str], notes: list[str], **stored: Any) -> Findings:
+    return Findings(remarks=[*remarks, *map(Note, notes)], **stored)
 
 
 def read_pieces(

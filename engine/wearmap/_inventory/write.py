@@ -12,6 +12,7 @@ import polars as pl
 from wearmap._base.errors import WearmapError
 from wearmap._base.folders import write_json
 from wearmap._base.progress import progress
+from wearmap._base.remarks import notes_in, warnings_in
 from wearmap._emissions.calculator import Calculator
 from wearmap._inventory import confidence, notes
 from wearmap._inventory.allocation import Allocation
@@ -169,7 +170,9 @@ class _Pricing:
             "overall_range": {},
             "composition": columns.composition,
             "citations": notes.citations(calculator, self._profiles.values(), vehicles),
-            "warnings": warnings,
+            "inputs": facts.inputs.model_dump()
+            | {"notes": facts.inputs.notes + notes_in(warnings)},
+            "warnings": warnings_in(warnings),
             "settings": self._settings.model_dump(mode="json"),
             "stage_seconds": facts.stage_seconds
             | {"inventory": round(perf_counter() - started_s, 3)},

@@ -34,6 +34,7 @@ class Network:
         plane: The projection of the graph's metres.
         graph: The arrays that the kernels take.
         warnings: What the user should know about the inputs.
+        notes: How they were read, where that was not plain.
     """
 
     def __init__(self, folder: Path, inputs: Inputs) -> None:
@@ -45,6 +46,7 @@ class Network:
         self.plane = LocalPlane(*facts["plane"])
         self.graph = RoadGraph(*(np.load(folder / f"{name}.npy") for name in RoadGraph._fields))
         self.warnings: list[str] = facts["warnings"]
+        self.notes: list[str] = facts["notes"]
         self._tables = [name for name in facts["files"] if name.endswith(".parquet")]
         self._description = inputs.describe() | facts["description"]
 

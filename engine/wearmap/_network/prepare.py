@@ -8,6 +8,7 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.folders import write_json
+from wearmap._base.remarks import notes_in, warnings_in
 from wearmap._network.build import tables
 from wearmap._network.build.controls import find_controls
 from wearmap._network.build.layout import Layout, lay_out
@@ -48,7 +49,8 @@ def prepare(inputs: Inputs, folder: Path) -> None:
     description |= _write_links(layout, inputs, folder, warnings)
     facts = {
         "plane": [layout.plane.lon0, layout.plane.lat0],
-        "warnings": warnings,
+        "warnings": warnings_in(warnings),
+        "notes": notes_in(warnings),
         "description": description,
         "files": {path.name: path.stat().st_size for path in sorted(folder.iterdir())},
     }

@@ -113,6 +113,7 @@ def check(
     return found | {
         "run_time_s": round(_FIXED_S + run_s),
         "run_disk_bytes": disk_needed_bytes(found["fixes_estimated"]),
+        "notes": [*opened.notes, *(network.notes if network else ())],
         "warnings": [
             *_doubts(found, excerpt, trial),
             *opened.warnings,

@@ -14,6 +14,7 @@ import polars as pl
 from wearmap._base.errors import WearmapError, suggest
 from wearmap._base.folders import AnyPath
 from wearmap._base.progress import Stopwatch
+from wearmap._base.remarks import notes_in, warnings_in
 from wearmap._base.workers import all_cores
 from wearmap._execution import cluster
 from wearmap._execution.build import SCRATCH, SCRATCH_FORMAT, build_activity, clear_work
@@ -154,10 +155,12 @@ def run(
             if dense and job.reference:
                 record.references = [describe(dense, job.reference)]
                 warnings += [f"In the reference: {text}" for text in dense.warnings]
+                record.reading_notes += [f"In the reference: {text}" for text in dense.notes]
                 warnings += [] if record.sums["sparse_totals"] else [_IDLE_REFERENCE]
             if poi_table is not None:
                 poi_table.write_parquet(measured / NETWORK["pois"], mkdir=True)
-            record.notes += warnings
+            record.notes += warnings_in(warnings)
+            record.reading_notes += notes_in(warnings)
             record.write(measured)
         clear_work(job)
         finish_on(workers, folder, measured, work.staged, settings, report=report)

@@ -24,6 +24,7 @@ class Inputs(_Typed):
     traces: list[dict[str, Any]]
     network: dict[str, Any] | None
     references: list[dict[str, Any]] = []
+    notes: list[str] = []
 
 
 class TraceSummary(_Typed):

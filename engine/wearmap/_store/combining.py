@@ -109,6 +109,7 @@ def _sum_records(records: Sequence[Record], measures: list[str]) -> Record:
         fingerprints=[mark for record in records for mark in record.fingerprints],
         network=first.network,
         references=[reference for record in records for reference in record.references],
+        reading_notes=list(dict.fromkeys(n for record in records for n in record.reading_notes)),
         roads_digest=first.roads_digest,
         stage_seconds=dict(sum((Counter(record.stage_seconds) for record in records), Counter())),
     )

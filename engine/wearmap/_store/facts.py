@@ -66,6 +66,7 @@ class Record:
     roads_digest: str | None
     stage_seconds: dict[str, float]
     references: list[dict[str, Any]] = field(default_factory=list)
+    reading_notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, facts: Mapping[str, Any]) -> Self:
@@ -77,6 +78,7 @@ class Record:
             traces=summary.inputs.traces,
             network=summary.inputs.network,
             references=summary.inputs.references,
+            reading_notes=summary.inputs.notes,
             stage_seconds=summary.stage_seconds,
             **{key: facts[key] for key in _KEPT_AS_IS},
         )
@@ -108,7 +110,12 @@ class Record:
             trip_splits=by_reason(counts, "split."),
             timezone=zone,
             period=Period(start=iso(first_s, zone), end=iso(last_s, zone)),
-            inputs=Inputs(traces=self.traces, network=self.network, references=self.references),
+            inputs=Inputs(
+                traces=self.traces,
+                network=self.network,
+                references=self.references,
+                notes=self.reading_notes,
+            ),
             warnings=[*_findings(counts, metres, has_roads=self.network is not None), *self.notes],
             stage_seconds={stage: round(took, 3) for stage, took in self.stage_seconds.items()},
         )

@@ -9,6 +9,7 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError, suggest
 from wearmap._base.geodesy import Pair
+from wearmap._base.remarks import reworded
 from wearmap._schema.headings import in_brackets, normalised
 from wearmap._schema.units import UNITS, size_of
 from wearmap._tables import names
@@ -78,7 +79,7 @@ class Table:
                 cause = f"has over {MAX_TABLE_ROWS:,} rows, which is the limit"
                 raise WearmapError(self.name, cause, "Keep the rows that the run needs.")
         self._rows = pl.concat(chunks or [sheet.empty()], how="diagonal")
-        self.warnings = [f"{self.name} {warning}." for warning in sheet.warnings]
+        self.warnings = [reworded(said, f"{self.name} {said}.") for said in sheet.warnings]
         label = next(filter(None, self._rows[self.columns].row(-1)), "") if height > 1 else ""
         if isinstance(label, str) and normalised(label) in ("total", "totals", "sum", "合计"):
             self._rows = self._rows.head(-1)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from wearmap._base.remarks import reworded
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.files import File
 from wearmap._tables.frames import FrameSheet
@@ -46,12 +47,12 @@ class ReadingContext:
         """Note something about a file, worded to follow its name, such as "holds no fix"."""
         self._warned.setdefault(remark, {})[name] = None
 
-    def warnings(self) -> list[str]:
+    def remarks(self) -> list[str]:
         """One sentence for each thing noted, however many files it is true of."""
         sentences = []
         for remark, names in self._warned.items():
             others = f" (like {len(names) - 1:,} more)" if len(names) > 1 else ""
-            sentences.append(f"{min(names)}{others} {remark}.")
+            sentences.append(reworded(remark, f"{min(names)}{others} {remark}."))
         return sentences
 
 

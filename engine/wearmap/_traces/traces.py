@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from wearmap._base.errors import WearmapError, suggest
+from wearmap._base.remarks import notes_in, warnings_in
 from wearmap._settings.keys import idle_warnings
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.names import listing
@@ -63,7 +64,7 @@ class Traces:
         self.timezone = context.settings.timezone or max(
             sorted(zones), key=zones.__getitem__, default="UTC"
         )
-        self._notes: list[str] = []
+        self._remarks: list[str] = []
         self._note_idle_options(samples)
         if len(+zones) > 1:
             self.add_warning(
@@ -74,7 +75,12 @@ class Traces:
     @property
     def warnings(self) -> list[str]:
         """What the user should know. More may come while the sources are read."""
-        return [*self._context.warnings(), *self._notes]
+        return warnings_in([*self._context.remarks(), *self._remarks])
+
+    @property
+    def notes(self) -> list[str]:
+        """How the files were read, where that was not plain. These ask nothing of the user."""
+        return notes_in([*self._context.remarks(), *self._remarks])
 
     @property
     def groups(self) -> Groups:
@@ -83,7 +89,7 @@ class Traces:
 
     def add_warning(self, sentence: str) -> None:
         """Note something about the traces as a whole."""
-        self._notes.append(sentence)
+        self._remarks.append(sentence)
 
     def sample(self) -> pl.DataFrame:
         """Some thousands of fixes from all over the input, not consecutive."""
@@ -98,7 +104,7 @@ class Traces:
         ] or [{}]
         sampled = len(samples) < len(self.sources)
         scope = f" in the {len(samples)} files that were inspected" if sampled else ""
-        self._notes += idle_warnings(
+        self._remarks += idle_warnings(
             {key: why + scope for key, why in first.items() if all(key in o for o in others)}
         )
 
