@@ -20,6 +20,8 @@ from wearmap_kernels.jit import Floats
 BAD_REASONS = {
     "extra_fields": "have more cells than the others",
     "cut_off_line": "are cut off",
+    "unreadable_record": "are not JSON objects",
+    "unpaired_times": "are on a line that has more or fewer times than points",
     "bad_checksum": "have a wrong checksum",
     "missing_position": "have no position",
     "unreadable_position": "have a position that cannot be read",
