@@ -14,6 +14,18 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "gb18030", "cp1251", "cp1250", "cp1253", "cp932", "cp949", "big5")
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*")
+#: Letters of headings, number plates and the names of places.
+_USUAL_KOREAN = (
+    "가간강거경계고공과관광교구국군기길나남너노누다대더도동두등라량러로루류리마머명모무문미바배"
+    "버번병보복부북분사산상서성소속수시신아안양어역오요용우울운원위유의이인일자장저전정제조종"
+    "주중지집차천청초치택트평포하학한허호화"
+)
+_USUAL_CHINESE = (
+    "安巴百班办保北本编标别滨博部仓测茶长场车城成程出川春村达大单当道德地第点店定东都度段队儿二"
+    "方房分丰风福府附港高工公古关馆光广贵桂轨国海汉杭号合和河黑横红后湖沪花华环黄会货机迹吉级冀"
+    "计记济纪家间建江交角街金津锦晋京经精井景九局具军卡开康科客口快兰类里理立利连联辆辽林刘龙楼"
+    "鲁路录陆马门蒙米民闽明名南内年宁牛农牌平期七起汽前桥青轻琼区泉群人仁日荣"
+)
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _AS_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
@@ -44,13 +56,26 @@ def guess_encoding(content: bytes) -> str:
     # Common Chinese and Korean letters are two bytes from A1 up; Hangul's first bytes end at C8.
     paired = all(len(run) % 2 == 0 for run in runs) and min(high) >= 0xA1
     if paired and sum(lead <= 0xD7 for lead in leads) >= 0.8 * len(leads):
-        return "cp949" if len(set(leads)) >= 12 and max(leads) <= 0xC8 else "gb18030"
+        return "cp949" if max(leads) <= 0xC8 and _is_korean(content, high) else "gb18030"
     if len(high) <= 1.3 * len(runs):  # Accented Latin letters come singly, among plain ones.
         return "cp1252"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(_CODE_PAGES), threshold=0.5).best()
     return best.encoding if best else "cp1252"
+
+
+def _is_korean(content: bytes, pairs: bytes) -> bool:
+    """Weigh letters that are both Hangul in one code page and Chinese in the other.
+
+    Half of the Chinese letters are not of that kind, so each one speaks a little for Korean. A
+    usual letter speaks more for its language, and so do the spaces that Korean has between words.
+    """
+    letters = {pairs[k : k + 2] for k in range(0, len(pairs), 2) if pairs[k] >= 0xB0}
+    korean = sum(letter.decode("cp949", "replace") in _USUAL_KOREAN for letter in letters)
+    chinese = sum(letter.decode("gb18030", "replace") in _USUAL_CHINESE for letter in letters)
+    spaced = re.search(rb"[\xa1-\xfe] [\xb0-\xc8]", content) is not None
+    return len(letters) / 3 + korean + spaced - 2 * chinese > 2
 
 
 class Decoder:

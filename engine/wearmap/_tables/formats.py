@@ -7,6 +7,7 @@ from wearmap._tables.encodings import Decoder
 from wearmap._tables.files import File, Lines
 from wearmap._tables.frames import ColumnarSheet
 from wearmap._tables.gis import GisSheet
+from wearmap._tables.json_text import is_json
 from wearmap._tables.sheet import Sheet
 from wearmap._tables.text import TextSheet
 from wearmap._tables.workbooks import workbook_sheet
@@ -33,17 +34,22 @@ def opening_text(file: File) -> str | None:
     return text.decode("utf-8", "replace").lstrip("\ufeff \t\r\n")
 
 
+def is_markup(opening: str) -> bool:
+    """Whether a file that opens with this text is XML or HTML."""
+    return re.match(r"<[?!]|<[\w:-]+(>\s*<|\s+[\w:]+=)", opening) is not None
+
+
 def open_sheet(file: File, encoding: str | None = None) -> Sheet:
     """Open any file that holds a table."""
     text = opening_text(file)
     if text is None:
         return _open_binary(file)
-    if re.match(r'\x1e?\{\s*["}]|\[\s*[\[{]', text):
+    if is_json(text):
         if not re.search(r'"(features|geometry|Feature(Collection)?)"', text):
             raise WearmapError(file.name, "is JSON, but not GeoJSON", _CURE)
         in_sequence = re.match(r"\x1e|\{[^\n]*\}\s*\n\s*\{", text)
         return GisSheet(file, "GeoJSONSeq" if in_sequence else "GeoJSON")
-    if re.match(r"<[?!]|<\w+(>\s*<|\s+[\w:]+=)", text):
+    if is_markup(text):
         raise WearmapError(file.name, "is XML or HTML, not a table", _CURE)
     return TextSheet(Lines(file, encoding))
 
@@ -56,6 +62,6 @@ def _open_binary(file: File) -> Sheet:
     for magic, form in _GIS.items():
         if start.startswith(magic):
             return GisSheet(file, form)
-    if file.member and file.plain_name.suffix.lower() == ".zip":
+    if file.member and file.plain_name.suffix.lower() in (".zip", ".kmz"):
         raise WearmapError(file.name, "is an archive inside an archive", "Unpack the outer one.")
     return workbook_sheet(file)

@@ -13,6 +13,7 @@ from wearmap._tables.files import File, check_unpacking
 from wearmap._tables.names import distinct
 from wearmap._tables.sheet import (
     CHUNK_ROWS,
+    FAULT,
     LINE,
     SAMPLE_ROWS,
     SAMPLE_WINDOWS,
@@ -54,7 +55,7 @@ class FrameSheet(Sheet):
     """Rows that are already in memory."""
 
     def __init__(self, name: str, form: str, rows: pl.DataFrame) -> None:
-        super().__init__(name, form, [column for column in rows.columns if column != LINE])
+        super().__init__(name, form, [name for name in rows.columns if name not in (LINE, FAULT)])
         self.rows = rows if LINE in rows.columns else numbered(rows, 1)
 
     def estimate_rows(self) -> int:
@@ -64,7 +65,8 @@ class FrameSheet(Sheet):
         self, columns: Sequence[str], numbers: Collection[str] = ()
     ) -> Iterator[pl.DataFrame]:
         first, end = self.span or (0, self.rows.height)
-        return self.rows[first:end, [LINE, *columns]].iter_slices(CHUNK_ROWS)
+        faults = [FAULT] if FAULT in self.rows.columns else []
+        return self.rows[first:end, [LINE, *faults, *columns]].iter_slices(CHUNK_ROWS)
 
     def parts(self) -> Sequence[Sheet]:
         return [self._part(span) for span in spans_of(self.rows.height, CHUNK_ROWS)]

@@ -1,18 +1,16 @@
 """GeoJSON, GeoPackage, shapefiles and other GIS files, read through GDAL."""
 
-import re
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from threading import RLock
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from wearmap._tables.files import File
+from wearmap._tables.files import File, Lines
 from wearmap._tables.frames import flatten
-from wearmap._tables.limits import MAX_NESTING
+from wearmap._tables.json_text import check_nesting, documents
 from wearmap._tables.sheet import SAMPLE_ROWS, Sheet, numbered
 
 _BATCH_ROWS = 4 * SAMPLE_ROWS
@@ -29,9 +27,10 @@ class GisSheet(Sheet):
         super().__init__(file.name, form)
         self._file = file
         self._nested: dict[str, pl.DataType] | None = None
-        if form.startswith("GeoJSON") and _nesting(file.head(1 << 20)) > MAX_NESTING:
-            cause = f"nests brackets over {MAX_NESTING} deep, which is the limit"
-            raise self.error(None, cause, "Check that it is GeoJSON.")
+        self.has_line_layer = False
+        if form.startswith("GeoJSON"):
+            check_nesting(file)
+            self._check_features()
         batches = self._batches()
         self._first = next(batches, pl.DataFrame())
         self.columns = self._first.columns
@@ -52,6 +51,18 @@ class GisSheet(Sheet):
 
     def sample(self) -> pl.DataFrame:
         return numbered(self._first.head(SAMPLE_ROWS), 1)
+
+    def _check_features(self) -> None:
+        """GDAL leaves out, without a word, what is not marked as a feature."""
+        number = 0
+        for document in documents(Lines(self._file)):
+            is_collection = isinstance(document, dict) and "geometry" not in document
+            features = document.get("features") if is_collection else [document]
+            for feature in features if isinstance(features, list) else ():
+                number += 1
+                if isinstance(feature, dict) and feature.get("type") != "Feature":
+                    cure = 'Give it "type": "Feature", with a capital F.'
+                    raise self.error(number, "is not marked as a feature", cure)
 
     def _batches(self) -> Iterator[pl.DataFrame]:
         import pyogrio
@@ -78,6 +89,7 @@ class GisSheet(Sheet):
         import pyogrio
 
         layers = pyogrio.list_layers(source).tolist()
+        self.has_line_layer = any(kind and "Line" in kind for _, kind in layers)
         points = [name for name, kind in layers if kind and "Point" in kind]
         names = points or [name for name, _ in layers]
         if len(names) > 1:
@@ -124,9 +136,3 @@ def _record_types(rows: pl.DataFrame) -> dict[str, pl.DataType]:
             except pl.exceptions.PolarsError:
                 continue
     return types
-
-
-def _nesting(text: bytes) -> int:
-    content = np.frombuffer(re.sub(rb'"(?:[^"\\]+|\\.)*+"?', b"", text), np.uint8)
-    steps = np.isin(content, list(b"[{")).astype(np.int32) - np.isin(content, list(b"]}"))
-    return int(steps.cumsum().max(initial=0))

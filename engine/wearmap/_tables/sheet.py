@@ -36,6 +36,7 @@ class Sheet(ABC):
         standard: Whether the columns are ours, made from a format that is not a table.
         crs: The coordinate system, if the file states one.
         encoding: The encoding that its text is decoded from, if it can be chosen and is known.
+        vehicle_column: The column that names the vehicles if no other does, such as a worksheet's.
         details: What was found out about the file, for users to read.
         warnings: What they should know, worded to follow the file's name.
         is_sampled_whole: Whether `sample` has found that it holds just what `chunks` would give.
@@ -58,6 +59,7 @@ class Sheet(ABC):
         self.standard = False
         self.crs: str | None = None
         self.encoding: str | None = None
+        self.vehicle_column: str | None = None
         self.details = {"format": form}
         self.warnings: list[str] = []
         self.is_sampled_whole = False

@@ -14,6 +14,20 @@ from wearmap._tables.limits import MAX_WORKSHEET_CELLS
 from wearmap._tables.sheet import LINE, numbered
 
 
+class WorkbookSheet(FrameSheet):
+    """The rows of some worksheets.
+
+    Attributes:
+        worksheets: The name of each row's.
+    """
+
+    def __init__(self, name: str, tables: dict[str, pl.DataFrame]) -> None:
+        super().__init__(name, "workbook", pl.concat(tables.values()))
+        names = (pl.repeat(name, rows.height, eager=True) for name, rows in tables.items())
+        self.worksheets = pl.concat(names)
+        self.details["worksheets"] = ", ".join(tables)
+
+
 def workbook_sheet(file: File) -> FrameSheet:
     """The largest worksheet, with any others that have the same columns."""
     import fastexcel
@@ -35,10 +49,13 @@ def workbook_sheet(file: File) -> FrameSheet:
     if not tables:
         return FrameSheet(file.name, "workbook", pl.DataFrame())
     largest, named = max(tables.values(), key=lambda table: table[0].height * table[0].width)
-    alike = {name: rows for name, (rows, _) in tables.items() if rows.columns == largest.columns}
-    sheet = FrameSheet(file.name, "workbook", pl.concat(alike.values()))
+    alike = {
+        name: rows[largest.columns]
+        for name, (rows, _) in tables.items()
+        if set(rows.columns) == set(largest.columns)
+    }
+    sheet = WorkbookSheet(file.name, alike)
     sheet.named = named
-    sheet.details["worksheets"] = ", ".join(alike)
     if others := [name for name in tables if name not in alike]:
         sheet.warnings.append(f"has worksheets that were not read: {', '.join(others)}")
     return sheet

@@ -14,6 +14,7 @@ _KEPT_FIXES = 100_000
 _MOST_ROWS = 4_000_000
 _MOST_S = 4.0
 _LARGE_FILES = 4
+_MOST_SNAPSHOTS = 240
 
 
 class Excerpt(NamedTuple):
@@ -35,7 +36,11 @@ class Excerpt(NamedTuple):
 def take_excerpt(traces: Traces) -> Excerpt:
     """Read a bounded part of the files that were inspected."""
     sources = traces.inspected
-    if sum(source.estimated_fixes for source in sources) > _MOST_ROWS:
+    if len(sources) < len(traces.sources) and _are_snapshots(traces):
+        each = max(source.estimated_fixes for source in sources)
+        count = min(max(len(sources), 2 * _KEPT_FIXES // each), _MOST_SNAPSHOTS)
+        sources = traces.sources[max(0, (len(traces.sources) - count) // 2) :][:count]
+    elif sum(source.estimated_fixes for source in sources) > _MOST_ROWS:
         sources = sources[:: -(-len(sources) // _LARGE_FILES)]
     parts, rejected, rows, seconds = [traces.sample().clear()], Counter[str](), 0, 0.0
     all_read, thinned = len(sources) == len(traces.sources), False
@@ -59,6 +64,14 @@ def take_excerpt(traces: Traces) -> Excerpt:
     share = kept.height / fixes.height if fixes.height else 1
     rejected = +Counter({reason: round(count * share) for reason, count in rejected.items()})
     return Excerpt(kept, rejected, rows, seconds, all_read, thinned)
+
+
+def _are_snapshots(traces: Traces) -> bool:
+    """Whether a file has about one fix of each vehicle, so that a trip runs through many files."""
+    source = max(traces.inspected, key=lambda source: source.estimated_fixes)
+    if source.estimated_fixes > _KEPT_FIXES or not (batch := next(source.batches(), None)):
+        return False
+    return batch.fixes["vehicle"].n_unique() > batch.fixes.height / 2
 
 
 def _some_vehicles(fixes: pl.DataFrame) -> pl.DataFrame:

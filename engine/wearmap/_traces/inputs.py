@@ -6,10 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.folders import WORK_MARKER
+from wearmap._tables.dated_names import split_date
+from wearmap._tables.dates import DateOrder, order_shown
 from wearmap._tables.files import File, is_clutter
 from wearmap._tables.frames import FrameSheet, frame_sheet, is_frame
 
@@ -17,9 +19,27 @@ from wearmap._tables.frames import FrameSheet, frame_sheet, is_frame
 _NOT_TRACES = re.compile(
     r"(?i)(readme|licen[cs]e|changelog|citation|copying)([-_. ].*)?|labels\.txt|_cabs\.txt|.*\."
     r"(md|rst|pdf|docx?|pptx?|html?|png|jpe?g|gif|svg|tiff?|hgt|vrt|pbf|osm|graphml|qgz|qml|md5"
-    r"|sha256|py|pyc|ipynb|r|m|sh|bat|toml|ya?ml|ini|cfg|sumocfg|(net|rou|add|aux|shp)\.xml)"
+    r"|sha256|py|pyc|ipynb|r|m|sh|bat|toml|ya?ml|ini|cfg|sumocfg|osm\.xml|(net|rou|add|aux|shp)\.xml)"
 )
 _CURE = "Give trace files, folders, patterns such as 'data/*.csv', or data frames."
+
+
+class InputName(NamedTuple):
+    """What an input's name says.
+
+    Attributes:
+        vehicle: What its vehicle is called if no column says.
+        date: The date in its name or its folder's, as written.
+        undated: The same as `vehicle`, for a vehicle that has a file for each day.
+        date_order: As the names of all inputs show it.
+        is_alone: Whether it is the only input.
+    """
+
+    vehicle: str
+    date: str | None
+    undated: str
+    date_order: DateOrder | None
+    is_alone: bool
 
 
 def list_inputs(traces: Any) -> tuple[list[File | FrameSheet], list[str]]:
@@ -46,9 +66,45 @@ def list_inputs(traces: Any) -> tuple[list[File | FrameSheet], list[str]]:
     return [*(files[key] for key in sorted(files)), *frames], passed_over
 
 
-def vehicle_names(inputs: Sequence[File | FrameSheet]) -> list[str]:
-    """What each input's vehicle is called if no column says: its name, with folders if need be."""
-    paths = [item.plain_name if isinstance(item, File) else PurePath(item.name) for item in inputs]
+def vehicle_names(inputs: Sequence[File | FrameSheet]) -> list[InputName]:
+    """Each input's name, with folders if need be to tell it from the others."""
+    paths = [_path(item) for item in inputs]
+    names = _shortest(paths)
+    uses = Counter(names)
+    names = [item.name if uses[n] > 1 else n for n, item in zip(names, inputs, strict=True)]
+    dates, undated = zip(*map(_without_date, paths), strict=True)
+    distinct = list(dict.fromkeys(undated))
+    shared = dict(zip(distinct, _shortest(distinct), strict=True)) if any(dates) else {}
+    orders = {order_shown(date) for date in set(dates) if date} - {None}
+    order = orders.pop() if len(orders) == 1 else None
+    return [
+        InputName(name, date, shared[path] if date else name, order, len(inputs) == 1)
+        for name, date, path in zip(names, dates, undated, strict=True)
+    ]
+
+
+def _path(item: File | FrameSheet) -> PurePath:
+    if not isinstance(item, File):
+        return PurePath(item.name)
+    is_kmz = item.member and item.plain_name.name == "doc.kml"  # The name inside every KMZ.
+    return item.plain_name.parent if is_kmz else item.plain_name
+
+
+def _without_date(path: PurePath) -> tuple[str | None, PurePath]:
+    """A date is in the file's name or its folder's, or is three folders: 2025/03/18."""
+    parts = [*path.parts[:-1], path.stem]
+    for depth in (1, 2, 4):
+        name = "/".join(parts[-depth:])
+        date, rest = split_date(name)
+        if date and depth == 4 and date.replace("-", "/") not in name:
+            break
+        if date:
+            kept = PurePath(*parts[:-depth], *filter(None, rest.split("/")))
+            return date, PurePath(f"{kept}{path.suffix}") if kept.name else PurePath("vehicle")
+    return None, path
+
+
+def _shortest(paths: Sequence[PurePath]) -> list[str]:
     names = [path.stem for path in paths]
     for depth in range(1, max(len(path.parts) for path in paths) + 1):
         uses = Counter(names)
@@ -58,8 +114,7 @@ def vehicle_names(inputs: Sequence[File | FrameSheet]) -> list[str]:
             "/".join(path.parts[-depth:]) if uses[name] > 1 else name
             for name, path in zip(names, paths, strict=True)
         ]
-    uses = Counter(names)
-    return [item.name if uses[name] > 1 else name for name, item in zip(names, inputs, strict=True)]
+    return names
 
 
 def _files(path: Path) -> Iterator[tuple[File, bool]]:
@@ -77,8 +132,13 @@ def _files(path: Path) -> Iterator[tuple[File, bool]]:
             raise WearmapError(match, "is a pipe or a device", "Save it as a file first.")
         for inner in _walk(match) if match.is_dir() else [match]:
             for file in File(inner).members():
-                if not (file.member and is_clutter(PurePath(file.member.filename))):
+                if not (file.member and _is_clutter_in(inner, PurePath(file.member.filename))):
                     yield file, inner == path and not file.member
+
+
+def _is_clutter_in(archive: Path, member: PurePath) -> bool:
+    is_icon = archive.suffix.lower() == ".kmz" and member.suffix.lower() != ".kml"
+    return is_icon or is_clutter(member)
 
 
 def _walk(folder: Path) -> Iterator[Path]:

@@ -8,20 +8,30 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import polars as pl
+
 from wearmap._base.errors import WearmapError
+from wearmap._base.remarks import Note
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.files import File
-from wearmap._tables.sheet import NotSeparableError, Sheet
+from wearmap._tables.sheet import FAULT, NotSeparableError, Sheet
 from wearmap._traces.converting import BAD_REASONS, Converter, FixBatch
-from wearmap._traces.formats import open_trace_file
+from wearmap._traces.formats import Opening, open_table, open_trace_file
+from wearmap._traces.formats.fixes import NOT_DRIVING
 from wearmap._traces.guessing.groups import FileGroup, FileSample, group_key
+from wearmap._traces.inputs import InputName
 from wearmap._traces.layout import Layout
+from wearmap._traces.naming import with_names
 
 Groups: TypeAlias = Mapping[Hashable, FileGroup]
 
 #: Up to this many bad rows never stop a run, unless they are over a quarter of their file.
 _FEW_BAD_ROWS = 10
 _LINES_SHOWN = 3
+_NOT_DRIVING = Note(
+    "marks fixes as walking, cycling or other travel that is not driving; they were dropped, and "
+    "--columns class=none keeps them"
+)
 
 
 @dataclass
@@ -44,6 +54,11 @@ class Findings:
     first_lines: dict[str, list[int]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     description: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_passed_over(self) -> bool:
+        """Whether the file's content has shown that it is no trace."""
+        return "passed_over" in self.description
 
     def count(self, batch: FixBatch) -> None:
         """Add the rows of a batch."""
@@ -101,13 +116,14 @@ class Piece:
     """A file, a frame or a part of either, with all that it takes to read it.
 
     Attributes:
-        vehicle: What its vehicle is called if no column says.
         layout: None if the file has yet to be understood, as one of a group.
+        vehicle: What its vehicle is called if no column says, once it is understood.
     """
 
     item: File | Sheet
-    vehicle: str
+    name: InputName
     layout: Layout | None
+    vehicle: str
     settings: TraceSettings
     estimated_fixes: int
 
@@ -118,9 +134,34 @@ class Piece:
 
     def open(self) -> Sheet:
         """The raw rows."""
+        opening = Opening(self.settings.encoding, self.name.vehicle, self.name.is_alone)
         if isinstance(self.item, File):
-            return open_trace_file(self.item, self.settings.encoding)
-        return self.item
+            return open_trace_file(self.item, opening)
+        return self.item if self.is_part else open_table(self.item, opening)
+
+    def evidence(self, sheet: Sheet, sampled: pl.DataFrame) -> FileSample:
+        """A sample to guess from: without the rows that will be dropped, unless that is all."""
+        if FAULT not in sampled.columns:
+            return FileSample(sheet, sampled)
+        rows = self.heeded(sampled, Findings())
+        sound = rows.filter(rows[FAULT].is_null())
+        return FileSample(sheet, sound if sound.height else rows)
+
+    def understand(
+        self, sample: FileSample, group: FileGroup, found: Findings
+    ) -> tuple[Layout, str]:
+        """The layout and the vehicle, from the sample, the files like it, and the name."""
+        layout = group.understand(sample, found.remarks.append)
+        return with_names(sample, layout, self.name, self.settings, found.remarks.append)
+
+    def heeded(self, rows: pl.DataFrame, found: Findings) -> pl.DataFrame:
+        """With ``--columns class=none``, what a format says of the way of travel is not heeded."""
+        if FAULT not in rows.columns or not (rows[FAULT] == NOT_DRIVING).any():
+            return rows
+        if self.settings.columns.get("class", "").lower() == "none":
+            return rows.with_columns(pl.col(FAULT).replace(NOT_DRIVING, None))
+        found.remarks += [] if _NOT_DRIVING in found.remarks else [_NOT_DRIVING]
+        return rows
 
     def read(self, groups: Groups, found: Findings) -> Iterator[FixBatch]:
         """All rows, in order and in bounded memory. What they show is added to `found`.
@@ -130,17 +171,18 @@ class Piece:
                 batch, if a file is of none of the groups.
             WearmapError: If the piece is a whole file, and many of its rows are bad.
         """
-        sheet, layout, chunks = self.open(), self.layout, None
-        if layout is None and (sample := FileSample(sheet, sheet.sample())).rows.height:
+        sheet, layout, vehicle, chunks = self.open(), self.layout, self.vehicle, None
+        if layout is None and (sampled := sheet.sample()).height:
+            sample = self.evidence(sheet, sampled)
             if (group := groups.get(group_key(sample))) is None:
                 raise NotSeparableError
-            layout = group.understand(sample, found.remarks.append)
-            chunks = [sample.rows] if sheet.is_sampled_whole else None
+            layout, vehicle = self.understand(sample, group, found)
+            chunks = [sampled] if sheet.is_sampled_whole else None
         found.line_word = sheet.line_word
         if layout:
-            converter = Converter(sheet, layout, self.vehicle, found.remarks.append)
+            converter = Converter(sheet, layout, vehicle, found.remarks.append)
             for rows in chunks or sheet.chunks(layout.columns, layout.number_columns):
-                found.count(batch := converter.convert(rows))
+                found.count(batch := converter.convert(self.heeded(rows, found)))
                 if not self.is_part:
                     found.check(sheet.name, self.settings.max_bad_share, self.estimated_fixes)
                 yield batch

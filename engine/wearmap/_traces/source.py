@@ -12,6 +12,7 @@ from wearmap._tables.frames import FrameSheet
 from wearmap._traces.converting import Converter, FixBatch
 from wearmap._traces.guessing.geography import RoadDistance
 from wearmap._traces.guessing.groups import FileGroup, FileSample, group_key
+from wearmap._traces.inputs import InputName
 from wearmap._traces.layout import Layout
 from wearmap._traces.pieces import Findings, Piece
 
@@ -66,11 +67,12 @@ class Source:
         layout: How its rows become fixes; None until it is understood, or if it has no rows.
     """
 
-    def __init__(self, item: File | FrameSheet, vehicle: str, context: ReadingContext) -> None:
+    def __init__(self, item: File | FrameSheet, name: InputName, context: ReadingContext) -> None:
         self.name = item.name
         self.file = item if isinstance(item, File) else None
         self.estimated_fixes = 0
-        self._item, self._vehicle, self._context = item, vehicle, context
+        self._item, self._name, self._context = item, name, context
+        self._vehicle = name.vehicle
         self.layout: Layout | None = None
         self._description: dict[str, Any] = {}
         self._has_parts = False
@@ -95,18 +97,19 @@ class Source:
 
     def inspect(self) -> FileSample:
         """Open the file and take its sample."""
-        sheet = self.whole().open()
-        return FileSample(sheet, sheet.sample())
+        sheet = (piece := self.whole()).open()
+        return piece.evidence(sheet, sheet.sample())
 
     def understand(self, sample: FileSample) -> None:
         """Settle the layout from the sample."""
         found = Findings()
         if sample.rows.height:
-            self.layout = self._context.group_of(sample).understand(sample, found.remarks.append)
+            group = self._context.group_of(sample)
+            self.layout, self._vehicle = self.whole().understand(sample, group, found)
             self._has_parts = bool(sample.sheet.parts())
-        else:
-            found.remarks.append("holds no fix")
         found.note(sample.sheet, self.layout)
+        if not (sample.rows.height or found.is_passed_over):
+            found.remarks.append("holds no fix")
         self._keep(found)
 
     def settle(self) -> None:
@@ -118,14 +121,15 @@ class Source:
         """The fixes of the sample; None if the file is empty."""
         if self.layout is None:
             return None
-        return Converter(sample.sheet, self.layout, self._vehicle, lambda _: None).convert(
-            sample.rows
-        )
+        converter = Converter(sample.sheet, self.layout, self._vehicle, lambda _: None)
+        return converter.convert(sample.rows)
 
     def whole(self) -> Piece:
         """All of the file as one piece."""
         settings = self._context.settings
-        return Piece(self._item, self._vehicle, self.layout, settings, self.estimated_fixes)
+        return Piece(
+            self._item, self._name, self.layout, self._vehicle, settings, self.estimated_fixes
+        )
 
     def pieces(self) -> list[Piece]:
         """The file in parts, if it is large and of a form that allows it; or else whole."""
@@ -148,7 +152,7 @@ class Source:
         """
         found.check(self.name, self._context.settings.max_bad_share)
         self._keep(found)
-        if not found.fixes:
+        if not (found.fixes or found.is_passed_over):
             self._context.warn(self.name, "holds no fix")
 
     def batches(self) -> Iterator[FixBatch]:

@@ -38,7 +38,7 @@ def sentence(body):
     return f"${body}*{reduce(lambda total, letter: total ^ ord(letter), body, 0):02X}\r\n"
 
 
-def workbook(path, *worksheets):
+def workbook(path, *worksheets, names=None):
     def cell(value):
         text = f'<c t="inlineStr"><is><t>{value}</t></is></c>'
         return text if isinstance(value, str) else f"<c><v>{value}</v></c>"
@@ -57,8 +57,9 @@ def workbook(path, *worksheets):
 
     kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     files = {f"worksheets/s{n}.xml": rows for n, rows in enumerate(worksheets)}
+    names = names or [f"Log {n}" for n in range(len(files))]
     sheets = "".join(
-        f'<sheet name="Log {n}" sheetId="{n + 1}" r:id="r{n}"/>' for n in range(len(files))
+        f'<sheet name="{name}" sheetId="{n + 1}" r:id="r{n}"/>' for n, name in enumerate(names)
     )
     with zipfile.ZipFile(path, "w") as book:
         book.writestr("[Content_Types].xml", "<Types/>")
@@ -238,8 +239,9 @@ REFUSED = {
     "element of over": lambda: b'<gpx><trk a="' + b"x" * 20_000_000,
     "entities": lambda: b'<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>',
     "not well-formed": lambda: b"<gpx><trk></gpx>",
-    "neither GPX nor": lambda: b"<?xml version='1.0'?><osm/>",
-    "not GeoJSON": lambda: b'[{"a": 1}]',
+    "neither GPX nor": lambda: b"<?xml version='1.0'?><svg/>",
+    "no longitude and latitude": lambda: b'[{"a": 1}]',
+    "no fixes, but a road network": lambda: b"<?xml version='1.0'?><osm/>",
     "neither text nor": lambda: bytes(range(256)) * 9,
     "damaged": lambda: b"PAR1 and no more",
     "no rows": lambda: b"vehicle,time,lon,lat\n",
@@ -270,8 +272,7 @@ def test_nothing_there(tmp_path, name, message):
 def test_geojson_in_other_encodings(tmp_path):
     text = as_points().assign(driver="Jörg").to_json(ensure_ascii=False)
     assert_same(read(write(tmp_path / "t.json", text, "utf-16")), TRUTH)
-    with pytest.raises(WearmapError, match="UTF-8"):
-        read(write(tmp_path / "t.json", text, "cp1252"))
+    assert_same(read(write(tmp_path / "t.json", text, "cp1252")), TRUTH)
 
 
 def test_whole_numbers_as_ids_in_a_long_table():

@@ -1,4 +1,4 @@
-"""GPX tracks and SUMO's floating-car data, streamed. Entities are refused, never expanded."""
+"""XML, streamed through a handler for each format. Entities are refused, never expanded."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -20,22 +20,25 @@ from wearmap._tables.sheet import FAULT, LINE, Sheet
 _BLOCK_BYTES = 1 << 21
 _TYPICAL_POINT_BYTES = 150
 _ENTITIES = "declares XML entities, which are never expanded", "Remove its DOCTYPE."
+#: No cell that is read is longer.
+CELL_CHARS = 200
 
 
-class _Handler(ContentHandler):
-    """Collects rows: the line, then a cell for each of `columns` and of the `extra` ones."""
+class Handler(ContentHandler):
+    """Takes elements by their names without a prefix."""
 
     form: ClassVar[str]
-    columns: ClassVar[tuple[str, ...]]
-    #: Elements that make further columns, in a file whose start has them.
-    optional: ClassVar[tuple[str, ...]] = ()
-    rows_word, crs_cure = Sheet.rows_word, Sheet.crs_cure
 
-    def __init__(self, name: str, parser: Any, extra: Sequence[str]) -> None:
+    def __init__(self, name: str) -> None:
         super().__init__()
-        self.name, self.parser, self.extra = name, parser, extra
-        self.rows: list[list[Any]] = []
+        self.name, self.parser = name, create_parser()
+        self.parser.setContentHandler(self)
         self.depth = self.elements = 0
+
+    @property
+    def line(self) -> int:
+        """Where the parser is."""
+        return self.parser.getLineNumber()
 
     def startElement(self, name: str, attrs: Any) -> None:  # noqa: N802
         self.depth += 1
@@ -47,90 +50,58 @@ class _Handler(ContentHandler):
 
     def endElement(self, name: str) -> None:  # noqa: N802
         self.depth -= 1
+        self.leave(name.rpartition(":")[2])
 
     def enter(self, tag: str, attributes: Any) -> None:
-        raise NotImplementedError
+        """An element starts."""
+
+    def leave(self, tag: str) -> None:
+        """An element ends."""
+
+    def feed(self, file: File, encoding: str | None) -> Iterator[None]:
+        """Parse a file, pausing after each block. If it is cut off, `depth` is left above 0."""
+        idle_bytes = 0
+        for text in _texts(file, encoding):
+            elements = self.elements
+            try:
+                self.parser.feed(text)
+            except DefusedXmlException as error:
+                raise WearmapError(self.name, *_ENTITIES) from error
+            except SAXParseException as error:
+                where = f"{self.name}, line {error.getLineNumber()}"
+                cause = f"is not well-formed XML ({error.getMessage()})"
+                raise WearmapError(where, cause, "Mend or export it again.") from error
+            idle_bytes = 0 if self.elements > elements else idle_bytes + len(text)
+            if idle_bytes > MAX_LINE_BYTES:
+                cause = f"has an element of over {MAX_LINE_BYTES // 10**6} MB, which is the limit"
+                raise WearmapError(self.name, cause, f"Check that it is {self.form}.")
+            yield
 
 
-class _Gpx(_Handler):
-    """Track points. Waypoints and routes are plans, not driving."""
+class RowHandler(Handler):
+    """Collects rows: the line, any fault, then the cells of `columns` and the `extra` ones."""
 
-    form, rows_word = "GPX", "track points"
-    columns = ("trip", "time (UTC)", "lon", "lat", "speed (m/s)")
-    # GPX's own three, and what apps call the accuracy in their extensions.
-    optional = ("hdop", "fix", "src", "accuracy", "hAcc", "hacc", "horizontalAccuracy")
+    columns: ClassVar[tuple[str, ...]]
+    #: Elements that make further columns, in a file whose start has them.
+    optional: ClassVar[tuple[str, ...]] = ()
+    rows_word, crs_cure = Sheet.rows_word, Sheet.crs_cure
 
-    def __init__(self, name: str, parser: Any, extra: Sequence[str]) -> None:
-        super().__init__(name, parser, extra)
-        self._cells = {"time": 2, "speed": 5} | {tag: 6 + k for k, tag in enumerate(extra)}
-        self._blanks = [""] * (1 + len(extra))
-        self._track = 0
-        self._point: list[Any] = []
-        self._cell = 0  # The place in `_point` that text is being collected for; 0 for none.
-
-    def enter(self, tag: str, attributes: Any) -> None:
-        if tag == "trk":
-            self._track += 1
-        elif tag == "trkpt":
-            position = attributes.get("lon"), attributes.get("lat")
-            self._point = [
-                self.parser.getLineNumber(),
-                str(self._track),
-                "",
-                *position,
-                *self._blanks,
-            ]
-        elif self._point and tag in self._cells:
-            # An extension may repeat the time or the speed, and then the first one holds.
-            cell = self._cells[tag]
-            self._cell = 0 if self._point[cell] else cell
-
-    def characters(self, content: str) -> None:
-        if self._cell:
-            self._point[self._cell] = (self._point[self._cell] + content).strip()[:100]
-
-    def endElement(self, name: str) -> None:  # noqa: N802
-        super().endElement(name)
-        if name == "fix" and self._cell and self._point[self._cell] == "none":
-            self._point[self._cell] = "no fix"  # In a table, "none" is an empty cell.
-        self._cell = 0
-        if name.endswith("trkpt") and self._point:
-            self.rows.append(self._point)
-            self._point = []
+    def __init__(self, name: str, extra: Sequence[str]) -> None:
+        super().__init__(name)
+        self.extra = extra
+        self.rows: list[list[Any]] = []
 
 
-class _Sumo(_Handler):
-    """Vehicles, without the persons and containers beside them."""
+class MarkupSheet(Sheet):
+    """The rows of a handler, in bounded memory."""
 
-    form = "SUMO floating-car data"
-    columns = ("vehicle", "time", "x", "y", "speed (m/s)", "type")
-    crs_cure = (
-        "Run SUMO with --fcd-output.geo, or give --crs: the network's projParameter, "
-        "with its netOffset added to the false easting and northing."
-    )
-    _time: str | None = None
-
-    def enter(self, tag: str, attributes: Any) -> None:
-        if tag == "timestep":
-            self._time = attributes.get("time")
-            if self._time and re.fullmatch(r"(\d{1,6}:){2,3}\d\d(\.\d+)?", self._time):
-                parts = zip(self._time.split(":")[::-1], (1, 60, 3600, 86_400), strict=False)
-                self._time = str(sum(float(part) * seconds for part, seconds in parts))
-        elif tag == "vehicle":
-            cells = map(attributes.get, ("x", "y", "speed", "type"))
-            self.rows.append(
-                [self.parser.getLineNumber(), attributes.get("id"), self._time, *cells]
-            )
-
-
-class _MarkupSheet(Sheet):
     line_word = "line"
 
     def __init__(
-        self, file: File, encoding: str | None, handler: type[_Handler], extra: Sequence[str]
+        self, file: File, encoding: str | None, handler: type[RowHandler], start: str
     ) -> None:
-        super().__init__(file.name, handler.form, (*handler.columns, *extra))
-        self._extra = extra
+        self._extra = [tag for tag in handler.optional if f"{tag}>" in start]
+        super().__init__(file.name, handler.form, (*handler.columns, *self._extra))
         self._file, self._encoding, self._handler = file, encoding, handler
         self.standard, self.rows_word, self.crs_cure = True, handler.rows_word, handler.crs_cure
         self.encoding = Decoder(file.name, file.head(1 << 14), encoding).encoding
@@ -141,49 +112,25 @@ class _MarkupSheet(Sheet):
     def chunks(
         self, columns: Sequence[str], numbers: Collection[str] = ()
     ) -> Iterator[pl.DataFrame]:
-        parser = create_parser()
-        handler = self._handler(self.name, parser, self._extra)
-        parser.setContentHandler(handler)
-        idle_bytes = 0
-        for text in _texts(self._file, self._encoding):
-            elements = handler.elements
-            try:
-                parser.feed(text)
-            except DefusedXmlException as error:
-                raise self.error(None, *_ENTITIES) from error
-            except SAXParseException as error:
-                cause = f"is not well-formed XML ({error.getMessage()})"
-                raise self.error(
-                    error.getLineNumber(), cause, "Mend or export it again."
-                ) from error
-            idle_bytes = 0 if handler.elements > elements else idle_bytes + len(text)
-            if idle_bytes > MAX_LINE_BYTES:
-                cause = f"has an element of over {MAX_LINE_BYTES // 10**6} MB, which is the limit"
-                raise self.error(None, cause, f"Check that it is {handler.form}.")
+        handler = self._handler(self.name, self._extra)
+        schema = {LINE: pl.Int64} | dict.fromkeys([FAULT, *self.columns], pl.String)
+        for _ in handler.feed(self._file, self._encoding):
             if handler.rows:
-                schema = self.empty().schema
                 rows = pl.DataFrame(handler.rows, schema=schema, orient="row")
                 yield rows.with_columns(pl.col(pl.String).replace("", None))
                 handler.rows = []
-        if handler.depth:  # The document ends inside an element.
-            ending = {LINE: [parser.getLineNumber()], FAULT: ["cut_off_line"]}
+        if handler.depth:
+            ending = {LINE: [handler.line], FAULT: ["cut_off_line"]}
             yield pl.concat([self.empty(), pl.DataFrame(ending)], how="diagonal")
 
 
-def open_markup(file: File, encoding: str | None) -> Sheet:
-    """Open an XML file by its root element."""
+def root_of(file: File, encoding: str | None) -> tuple[str, str]:
+    """The name of the root element, and the start of the document."""
     start = re.sub(r"(?s)<!--.*?(-->|$)", "", next(_texts(file, encoding), ""))
-    root = re.search(r"<(?:\w+:)?([A-Za-z][\w-]*)", start)
     if "<!ENTITY" in start:
         raise WearmapError(file.name, *_ENTITIES)
-    handler = {"gpx": _Gpx, "fcd-export": _Sumo}.get(root[1] if root else "")
-    if handler is None:
-        cause = (
-            f"is XML{f' (<{root[1][:40]}>)' if root else ''}, but neither GPX nor SUMO's fcd-export"
-        )
-        raise WearmapError(file.name, cause, "Export the traces as GPX or as a table.")
-    extra = [tag for tag in handler.optional if f"{tag}>" in start]
-    return _MarkupSheet(file, encoding, handler, extra)
+    root = re.search(r"<(?:\w+:)?([A-Za-z][\w-]*)", start)
+    return root[1] if root else "", start
 
 
 def _texts(file: File, encoding: str | None) -> Iterator[str]:

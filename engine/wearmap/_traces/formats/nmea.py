@@ -18,6 +18,10 @@ _TYPICAL_FIX_BYTES = 300
 #: From any talker but P, which marks a maker's own sentences.
 _SENTENCE = re.compile(r"\$[A-OQ-Z][A-Z](RMC|GGA|ZDA),[^$*\r]*(\*\w{0,2})?")
 _CLOCK = re.compile(r"(\d\d)(\d\d)(\d\d(?:\.\d+)?)")
+#: GGA's qualities from a plain fix to dead reckoning. 7 is typed in, 8 simulated, and 9 is SBAS.
+_GGA_FIXES = tuple("1234569")
+#: RMC's modes: not valid, typed in, simulated.
+_RMC_WITHOUT_FIX = ("N", "M", "S")
 _DAY_S = 86_400
 _SCHEMA = {
     **dict.fromkeys(("time (UTC)", "lon", "lat"), pl.Float64),
@@ -105,7 +109,7 @@ def _read(text: str, kind: str, line: int, *, whole: bool) -> _Epoch | None:
         day = day if isinstance(day, date) and day.year >= 1970 else None
         if kind == "ZDA":
             return _Epoch(line, clock_s, "date_only", day)
-        if not (sentence.is_valid and sentence.lat and sentence.lon):
+        if not (_has_fix(sentence, kind) and sentence.lat and sentence.lon):
             return _Epoch(line, clock_s, "no_fix")
         if sentence.lat_dir not in ("N", "S") or sentence.lon_dir not in ("E", "W"):
             return _Epoch(line, clock_s, "unreadable_position")
@@ -117,6 +121,15 @@ def _read(text: str, kind: str, line: int, *, whole: bool) -> _Epoch | None:
             "bad_checksum" if isinstance(error, pynmea2.ChecksumError) else "unreadable_position"
         )
         return None if kind == "ZDA" else _Epoch(line, clock_s, fault)
+
+
+def _has_fix(sentence: Any, kind: str) -> bool:
+    """By the standard's own fields. The library takes 4.10's navigational status for another."""
+    if kind == "GGA":
+        return sentence.data[5] in _GGA_FIXES
+    mode = "".join(sentence.data[11:12])
+    # While it reckons, a receiver may call its data void.
+    return mode == "E" or (sentence.data[1] == "A" and mode not in _RMC_WITHOUT_FIX)
 
 
 def _merge(kept: _Epoch, new: _Epoch) -> bool:

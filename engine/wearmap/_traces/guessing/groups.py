@@ -117,8 +117,6 @@ class FileGroup:
         by_content = sheet.named and "vehicle" not in settings.columns
         if by_content and layout.vehicle and not names_a_vehicle(layout.vehicle):
             warn(f"holds several vehicles, which were told apart by column '{layout.vehicle}'")
-        if layout.time.undated:
-            warn(f"has times without a date; they count from {layout.start_date} (--start-date)")
         if layout.quality.columns:
             layout = _with_believed_quality(sample, layout, warn)
         if layout.speed or not self._checked:
