@@ -79,6 +79,12 @@ def test_a_worksheet_for_each_vehicle(tmp_path):
         assert_same(read(book(tmp_path / "t.xlsx", worksheets)), truth)
 
 
+def test_worksheets_whose_columns_differ_a_little(tmp_path):
+    first, second = DAYS[0].partition_by("vehicle", include_key=False)
+    worksheets = {"K01": first.rename(str.upper), "K02": second.with_columns(driver=pl.lit("Ann"))}
+    assert_same(read(book(tmp_path / "t.xlsx", worksheets)), DAYS[0])
+
+
 def test_a_worksheet_for_each_vehicle_and_day(tmp_path):
     worksheets = {name: rows.with_columns(clock("%T")) for name, rows in each("ID %d.%m.%Y")}
     assert_same(read(book(tmp_path / "t.xlsx", worksheets)), TRUTH)

@@ -28,8 +28,11 @@ _TOKEN_CHARS = 12
 _DECODER = json.JSONDecoder(
     parse_float=str, parse_int=str, parse_constant=lambda _: None, strict=False
 )
+#: A comment, or a code fence that was copied with the text.
+_ASIDE = r"//[^\n]*|```\w*"
+_PREAMBLE = re.compile(rf"(({_ASIDE})\s*)*")
 #: With the marks that part the values of a sequence (RFC 7464) or are left after a list's last.
-_GAP = re.compile(r"[\s,\x1e\0]*")
+_GAP = re.compile(rf"([\s,\x1e\0]+|{_ASIDE})*+")
 _START = re.compile(r'\x1e?\{\s*["}]|\[\s*([\[{]|\]\s*$)')
 #: Two whole objects on lines of their own, after a first line that may have lost its start.
 _LINES = re.compile(r"([^\n]*\}\s*\n)?(\x1e?\{[^\n]*\}\s*(\n|$)){2}")
@@ -44,11 +47,12 @@ class Broken(StrEnum):
 
 def is_json(opening: str) -> bool:
     """Whether a file that opens with this text is JSON."""
-    return _START.match(opening) is not None or has_a_value_a_line(opening)
+    return _START.match(_PREAMBLE.sub("", opening, 1)) is not None or has_a_value_a_line(opening)
 
 
 def has_a_value_a_line(opening: str) -> bool:
     """Whether a file that opens with this text is NDJSON."""
+    opening = _PREAMBLE.sub("", opening, 1)
     return not opening.startswith("[") and _LINES.match(opening) is not None
 
 
@@ -56,7 +60,7 @@ def line_values(block: bytes, first_line: int) -> Iterator[tuple[int, Any]]:
     """The object on each line that is not empty, with the line's number. A prefix is ignored."""
     lines = block.decode("utf-8").split("\n")
     for number, line in enumerate(lines, first_line):
-        if not (line := line.strip()):
+        if not (line := line.strip().rstrip(",")) or line.startswith(("//", "```")):
             continue
         try:
             yield number, _DECODER.decode(line[max(0, line.find("{")) :])

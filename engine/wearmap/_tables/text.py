@@ -15,7 +15,7 @@ from wearmap._tables.records import MAX_RECORD_LINES, RecordSplitter, records, s
 from wearmap._tables.sheet import FAULT, LINE, SAMPLE_WINDOWS, NotSeparableError, Sheet, spans_of
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
-_LINE = r" *(?:(?:SRID=\d+;)?(?:MULTI)?LINESTRING[ ZM]*\(|\[ *[\[(])"
+_LINE = r"[ \"]*(?:(?:SRID=\d+;)?(?:MULTI)?LINESTRING[ ZM]*\(|\[ *[\[(])"
 _LINE_CELL = re.compile(rf"(?i)^{_LINE}[^\t;|]*([\t;|])|(?<!SRID=\d{{4}})([\t;|]){_LINE}")
 _BLOCK_BYTES = 1 << 23
 _PART_BYTES = 4 * _BLOCK_BYTES
@@ -200,9 +200,10 @@ def _find_separator(head: str) -> str:
     lines = [line for line in head.split("\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip()]
     lines = lines[:3] + lines[3:][-12:]
     scores = {}
-    # A line in a cell without quotes has more commas and spaces than the row has separators.
-    if lines and ("(" in lines[-1] or "[" in lines[-1]) and (cell := _LINE_CELL.search(lines[-1])):
-        return cell[1] or cell[2]
+    # A line in a cell has more commas and spaces than the row has separators.
+    for line in lines[-2:]:
+        if ("(" in line or "[" in line) and (cell := _LINE_CELL.search(line)):
+            return cell[1] or cell[2]
     for separator in _SEPARATORS:
         if separator not in head:
             continue

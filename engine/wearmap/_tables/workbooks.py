@@ -3,33 +3,59 @@
 import re
 import zipfile
 from pathlib import Path
+from typing import TypeAlias
 
 import polars as pl
 
 from wearmap._base.errors import WearmapError
+from wearmap._schema.headings import normalised
 from wearmap._tables.files import Archive, File, check_unpacking
 from wearmap._tables.frames import FrameSheet
 from wearmap._tables.header import HEAD_ROWS, find_header
 from wearmap._tables.limits import MAX_WORKSHEET_CELLS
+from wearmap._tables.names import distinct
 from wearmap._tables.sheet import LINE, numbered
+
+_Table: TypeAlias = tuple[pl.DataFrame, bool]
+#: Beside `LINE`: a time, and a position in two columns.
+_LEAST_SHARED = 3
 
 
 class WorkbookSheet(FrameSheet):
-    """The rows of some worksheets.
+    """The largest worksheet, with any others that have the same columns.
+
+    Args:
+        name: The file's.
+        tables: The rows of each worksheet, and whether its columns have names.
+        loosely: Whether to take those too that lack some of its columns, or have more.
 
     Attributes:
         worksheets: The name of each row's.
     """
 
-    def __init__(self, name: str, tables: dict[str, pl.DataFrame]) -> None:
-        super().__init__(name, "workbook", pl.concat(tables.values()))
-        names = (pl.repeat(name, rows.height, eager=True) for name, rows in tables.items())
-        self.worksheets = pl.concat(names)
-        self.details["worksheets"] = ", ".join(tables)
+    def __init__(self, name: str, tables: dict[str, _Table], *, loosely: bool = False) -> None:
+        largest, named = max(tables.values(), key=lambda table: table[0].height * table[0].width)
+        spelt = {normalised(column): column for column in largest.columns if column != LINE}
+        alike = {}
+        for worksheet, (rows, _) in tables.items():
+            if not set(rows.columns) <= set(largest.columns):
+                rows = rows.clone()
+                rows.columns = distinct(
+                    c if c in largest.columns else spelt.get(normalised(c), c) for c in rows.columns
+                )
+            fewer, more = sorted((set(rows.columns), set(largest.columns)), key=len)
+            if fewer == more or (loosely and named and fewer < more and len(fewer) > _LEAST_SHARED):
+                alike[worksheet] = rows
+        super().__init__(name, "workbook", pl.concat(alike.values(), how="diagonal"))
+        names = (pl.repeat(worksheet, rows.height, eager=True) for worksheet, rows in alike.items())
+        self.tables, self.named, self.worksheets = tables, named, pl.concat(names)
+        self.details["worksheets"] = ", ".join(alike)
+        if others := [worksheet for worksheet in tables if worksheet not in alike]:
+            self.warnings.append(f"has worksheets that were not read: {', '.join(others)}")
 
 
 def workbook_sheet(file: File) -> FrameSheet:
-    """The largest worksheet, with any others that have the same columns."""
+    """Open a workbook, which has to be held whole."""
     import fastexcel
 
     with file.on_disk() as path:
@@ -48,20 +74,10 @@ def workbook_sheet(file: File) -> FrameSheet:
     tables = {name: _table(grid) for name, grid in grids.items() if grid.height}
     if not tables:
         return FrameSheet(file.name, "workbook", pl.DataFrame())
-    largest, named = max(tables.values(), key=lambda table: table[0].height * table[0].width)
-    alike = {
-        name: rows[largest.columns]
-        for name, (rows, _) in tables.items()
-        if set(rows.columns) == set(largest.columns)
-    }
-    sheet = WorkbookSheet(file.name, alike)
-    sheet.named = named
-    if others := [name for name in tables if name not in alike]:
-        sheet.warnings.append(f"has worksheets that were not read: {', '.join(others)}")
-    return sheet
+    return WorkbookSheet(file.name, tables)
 
 
-def _table(grid: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
+def _table(grid: pl.DataFrame) -> _Table:
     """The rows below a worksheet's header, and whether that names the columns."""
     header = find_header([[cell or "" for cell in row] for row in grid.head(HEAD_ROWS).rows()])
     cells = grid.select(pl.all().str.strip_chars().replace("", None))[:, : len(header.columns)]

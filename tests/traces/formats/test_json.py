@@ -50,6 +50,20 @@ SHAPES = {
     "lines": a_line_each(RECORDS),
     "nested lines": a_line_each(map(nested, RECORDS)),
     "objects in a row": "".join(json.dumps(record, indent=1) for record in RECORDS),
+    "from a chat": f"```json\n// exported\n{json.dumps(RECORDS)}\n```\n",
+    "lines from a chat": f"```\n{a_line_each(RECORDS)[:-1]},\n```\n",
+    "events": a_line_each(
+        {"ev": {"vehicleId": r["vehicle"], "pos": r | {"vehicle": None}}} for r in RECORDS
+    ),
+    "Esri": json.dumps(
+        {
+            "features": [
+                {"attributes": {"vehicle": v, "time": t}, "geometry": {"x": x, "y": y}}
+                for v, t, x, y, _ in TRUTH.rows()
+            ]
+        }
+    ),
+    "features in a reply": json.dumps({"result": {"features": [*map(feature, RECORDS)]}}),
     "last comma": json.dumps(RECORDS)[:-1] + ",]",
     "reply": json.dumps({"timestamp": 1_700_000_000, "errors": [], "data": {"rows": RECORDS}}),
     "per vehicle": json.dumps(

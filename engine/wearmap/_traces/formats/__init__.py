@@ -35,7 +35,8 @@ _GTFS_REALTIME = re.compile(rb"(?s)\n.\n(\x01[12]|\x03[12]\.\d)")
 #: The OwnTracks Recorder's lines: a time, a kind, and a message.
 _RECORDER = re.compile(r'\d{4}-\d\d-\d\dT[\d:]+Z[ \t]+\S+[ \t]+\{[^\n]*"_type"')
 _ROAD_ROOTS = ("osm", "graphml", "net", "OpenDRIVE")
-_ROADS = "a road network"
+_ROADS, _UNTIMED = "a road network", "lines or areas without times, as roads do"
+_FEATURE = re.compile(r'(?i)"type"\s*:\s*"feature(collection)?"')
 
 
 def open_trace_file(file: File, opening: Opening) -> Sheet:
@@ -85,9 +86,9 @@ def open_table(sheet: Sheet, opening: Opening, text: str = "") -> Sheet:
 
 def _is_of_roads(sheet: Sheet) -> bool:
     """The nodes and links of GMNS and of osmnx, which have no times."""
-    is_graph = find(sheet.columns, ["from_node_id", "x_coord", "street_count"])
+    is_graph = bool(find(sheet.columns, ["from_node_id", "x_coord", "street_count"]))
     is_graph = is_graph or (isinstance(sheet, GisSheet) and sheet.has_line_layer)
-    return bool(is_graph) and not re.search("(?i)time|date|(^|,)ts?(,|$)", ",".join(sheet.columns))
+    return is_graph and not re.search("(?i)time|date|(^|,)ts?(,|$)", ",".join(sheet.columns))
 
 
 def _open_markup(file: File, opening: Opening) -> Sheet:
@@ -125,13 +126,9 @@ def _open_json(file: File, text: str, opening: Opening) -> Sheet:
         return TimelineSheet(source)
     if {"_type", "tst"} <= keys:
         return OwnTracksSheet(source, opening.vehicle)
-    if (
-        re.search(r'(?i)"type"\s*:\s*"feature(collection)?"', text)
-        or {"features", "geometry"} <= keys
-    ):
-        sheet = GeoJsonSheet(source)
-        faults = sheet.sample()[FAULT]
-        if len(faults) and (faults.eq_missing(NOT_A_FIX)).all():
-            return PassedOver(file.name, "GeoJSON", "lines or areas without times, as roads do")
-        return sheet
+    if _FEATURE.search(text) or {"features", "coordinates"} <= keys:
+        faults = (sheet := GeoJsonSheet(source)).sample()[FAULT]
+        if len(faults):  # Else the features lie deeper, in JSON of another kind.
+            is_map = faults.eq_missing(NOT_A_FIX).all()
+            return PassedOver(file.name, "GeoJSON", _UNTIMED) if is_map else sheet
     return open_table(JsonSheet(source), opening)

@@ -49,6 +49,11 @@ def flattened(record: dict[str, Any]) -> tuple[Row, dict[str, list[Any]]]:
     return cells, lists
 
 
+def is_position(path: str) -> bool:
+    """Whether a field is named as a latitude or as a point."""
+    return bool(_LAT.search(path) or _POINT.search(path))
+
+
 def as_cell(value: Any) -> str | None:
     """Any value as text; a list as ``[1,2]``."""
     if value is None or isinstance(value, str):
@@ -119,8 +124,7 @@ def _rank(items: list[Any]) -> tuple[bool, bool]:
 @lru_cache(maxsize=4096)
 def _holds(paths: tuple[str, ...]) -> tuple[bool, bool]:
     """Whether fields are named as a position, and as a time."""
-    position = any(_LAT.search(path) or _POINT.search(path) for path in paths)
-    return position, any(map(_TIME.search, paths))
+    return any(map(is_position, paths)), any(map(_TIME.search, paths))
 
 
 def _with_outer(cells: Row, outer: Row | None) -> Row:

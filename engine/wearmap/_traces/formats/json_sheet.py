@@ -20,14 +20,12 @@ from wearmap._tables.sheet import (
     spans_of,
 )
 from wearmap._traces.formats.fixes import CHUNK_RECORDS, mode_fault, text_column
-from wearmap._traces.formats.json_rows import STEP, Row, rows_of
+from wearmap._traces.formats.json_rows import STEP, Row, is_position, rows_of
 from wearmap._traces.formats.json_values import BLOCK_BYTES, JsonFile
 
 _PART_BYTES = 8 * BLOCK_BYTES
-#: Objects that only group fields, so that ``coords.speed`` is the speed.
-_WRAPPERS = re.compile(
-    rf"(?i)^((location|position|coords?|gps|properties|attributes|data|payload|fields|_source){STEP})+"
-)
+#: These objects and those around the position only group fields: ``coords.speed`` is the speed.
+_WRAPPERS = ("location", "position", "coords", "gps", "properties", "attributes", "data", "payload")
 #: MongoDB's notes on a value's type.
 _TYPE_NOTE = re.compile(rf"({STEP}\$\w+)+$")
 #: Where phones' location libraries put how the phone is moving.
@@ -158,8 +156,11 @@ def _names(paths: list[str]) -> list[str]:
     """The shortest name that is free for each field, the outermost having first choice."""
     names: dict[str, str] = {}
     taken = set()
+    around_position = [key for path in filter(is_position, paths) for key in path.split(STEP)[:-1]]
+    wrapper = "|".join(map(re.escape, {*_WRAPPERS, *around_position}))
+    wrappers = re.compile(rf"(?i)^(({wrapper}){STEP}(?!(id|name)$))+")
     for path in sorted(paths, key=lambda path: path.count(STEP)):
-        short = _WRAPPERS.sub("", _TYPE_NOTE.sub("", path))
+        short = wrappers.sub("", _TYPE_NOTE.sub("", path))
         names[path] = path if short in taken else short
         taken.add(names[path])
     printable = (names[path].encode("utf-8", "replace").decode() for path in paths)

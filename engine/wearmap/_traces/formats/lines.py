@@ -111,8 +111,8 @@ class _LineSheet(Sheet):
         counts = points.list.len()
         lists = {name: _listed(rows[name]) for name in self._paired}
         unpaired = lists[self._times].list.len().fill_null(0) != counts if self._times else False
-        fault = pl.when(counts == 0).then(pl.lit("missing_position"))
-        fault = fault.when(unpaired).then(pl.lit(UNPAIRED))
+        empty = pl.when(counts == 0).then(pl.lit("missing_position"))
+        fault = empty.when(unpaired).then(pl.lit(UNPAIRED))
         known = rows.get_column(FAULT, default=None)
         # Each point's row in the table, and its place on the line.
         places = pl.select(
@@ -161,7 +161,7 @@ def _text(cells: pl.Series) -> pl.Series:
 def _holds_lines(cells: pl.Series) -> bool:
     text = _text(cells).drop_nulls()
     is_line = text.str.contains(_LINE_TEXT) & ~text.str.contains("(?i)polygon")
-    return is_line.sum() > len(text) / 2
+    return is_line.sum() >= max(1, len(text) / 2)
 
 
 def _points(lines: pl.Series) -> pl.Series:

@@ -42,7 +42,9 @@ class OwnTracksSheet(FixSheet):
         return Fix(
             line,
             mode_fault(" ".join(motions)),
-            *(text(message, key) for key in ("tst", "lon", "lat")),
+            text(message, "tst"),
+            text(message, "lon"),
+            text(message, "lat"),
             vehicle=device or text(message, "tid") or self._vehicle,
             speed=text(message, "vel"),
             accuracy=text(message, "acc"),

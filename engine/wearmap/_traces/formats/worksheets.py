@@ -19,6 +19,7 @@ _DATE_CELL = r"^(19[89]|20\d)\d[-/.年]\d|^\d\d?[-/.]\w+[-/.]\d\d|^\d{8}"
 
 def with_worksheet_names(book: WorkbookSheet, opening: Opening) -> Sheet:
     """The table with a column for each thing that the names say."""
+    book = WorkbookSheet(book.name, book.tables, loosely=True)
     parts = {name: split_date(name) for name in book.worksheets.unique(maintain_order=True)}
     added = {}
     if all(part.date for part in parts.values()) and not _has_dates(book):
