@@ -7,12 +7,12 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError, suggest
 from wearmap._emissions.driving import Array
-from wearmap._schema.units import size_of, spellings
-from wearmap._tables import Table, read_table
+from wearmap._schema.units import spellings, unit_named
+from wearmap._tables import Table, names, read_table
 
 #: As the end of a name. Not knots, since a column "vkt" is likelier to hold vehicle-kilometres.
 _SPEED_UNITS = ("km/h", "m/s", "mph")
-_SPEED_NAMES = ("speed", "velocity", "v", "vehicle_speed", "target_speed", "cyc")
+_SPEED_NAMES = ("speed", "velocity", "v", "vehicle_speed", "target_speed", "cyc", *names.SPEED)
 _TIME_NAMES = ("t_s", "time_s", "time", "t", "seconds", "second", "sec", "secs", "cyc_secs")
 #: With longer steps the strength of braking cannot be seen, unless the vehicle stands.
 _LONGEST_STEP_S = 3.0
@@ -58,8 +58,10 @@ def _speeds(table: Table, given_unit: str | None) -> Array:
     for alias, unit in named.items():
         if column := table.find(alias):
             return _scaled(table, column, given_unit or unit)
-    column = table.require(*_SPEED_NAMES)
-    if not (stated := given_unit or table.unit(column)):
+    column = table.require(*_SPEED_NAMES, kind="speed")
+    if table.has_units_in_cells(column, "speed"):
+        return table.quantity(column, "speed").to_numpy()
+    if not (stated := given_unit or table.unit(column, "speed")):
         raise table.error(
             None,
             f"the unit of '{column}' is not given",
@@ -69,14 +71,14 @@ def _speeds(table: Table, given_unit: str | None) -> Array:
 
 
 def _scaled(table: Table, column: str, spelling: str) -> Array:
-    if size_m_s := size_of(spelling, "speed"):
-        return table.numbers(column).to_numpy() * size_m_s
+    if unit_named(spelling, "speed"):
+        return table.quantity(column, "speed", spelling).to_numpy()
     cause = f"'{spelling}' is not a unit of speed"
     raise WearmapError(table.name, cause, suggest(spelling, _SPEED_UNITS))
 
 
 def _times(table: Table) -> Array:
-    column = table.require(*_TIME_NAMES, "timestamp", "datetime")
+    column = table.require(*_TIME_NAMES, *names.TIME, *names.DATE_AND_TIME, kind="duration")
     if table.text(column).str.contains(":").any():
         return (table.times(column, "UTC").dt.epoch("ms") / 1000).to_numpy()
     return table.quantity(column, "duration").to_numpy()
@@ -84,8 +86,8 @@ def _times(table: Table) -> Array:
 
 def _grades(table: Table) -> Array:
     if column := table.find("grade_percent", "grade_pct"):
-        grade = table.numbers(column) / 100
-    elif column := table.find("grade", "slope", "gradient", "cyc_grade"):
+        grade = table.quantity(column, "grade", "%")
+    elif column := table.find("grade", "slope", "gradient", "cyc_grade", kind="grade"):
         grade = table.quantity(column, "grade")
     else:
         grade = pl.zeros(table.height, eager=True)

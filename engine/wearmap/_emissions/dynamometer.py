@@ -23,8 +23,12 @@ _PAD_ALIASES = {
 def read_dynamometer(path: Path) -> pl.DataFrame:
     """Read pad, decel_m_s2, pm10_g_per_h and study. With no pad column, a row is for every pad."""
     table = read_table(path)
-    decel = table.require("decel_m_s2", "deceleration_m_s2", "deceleration", "decel")
-    rate = table.require("pm10_g_per_h", "pm10_g_per_h_per_front_brake", "pm10", "rate")
+    decel = table.require(
+        "decel_m_s2", "deceleration_m_s2", "deceleration", "decel", kind="deceleration"
+    )
+    rate = table.require(
+        "pm10_g_per_h", "pm10_g_per_h_per_front_brake", "pm10", "rate", kind="wear rate"
+    )
     study = table.find("study", "source", "reference")
     tests = pl.DataFrame(
         {

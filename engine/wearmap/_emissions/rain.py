@@ -7,12 +7,14 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError
 from wearmap._emissions.driving import Array
-from wearmap._tables import read_table
+from wearmap._tables import names, read_table
 
 # The road dust recovery of HERMESv3_BU's traffic sector, after Amato et al. (2012).
 _WET_ABOVE_MM = 0.254
 _RECOVERY_PER_H = 0.0872
 _DRY_AFTER_H = 48
+_RAIN_ELSEWHERE = """niederschlag regen pluie précipitations lluvia precipitación chuva precipitação
+    pioggia precipitazione neerslag осадки 降水量 降雨量 降水 강수량"""
 
 
 class Rain:
@@ -54,7 +56,7 @@ class Rain:
 
 def _read(path: Path, timezone: str) -> pl.DataFrame:
     table = read_table(path)
-    time = table.require("hour", "time", "datetime", "timestamp", "date")
+    time = table.require(*names.HOUR, *names.TIME, *names.DATE_AND_TIME, *names.DATE)
     rain = table.require(
         "rain_mm",
         "precipitation_mm",
@@ -64,6 +66,8 @@ def _read(path: Path, timezone: str) -> pl.DataFrame:
         "rainfall",
         "precip",
         "prcp",
+        *_RAIN_ELSEWHERE.split(),
+        kind="rainfall",
     )
     readings = pl.DataFrame(
         {

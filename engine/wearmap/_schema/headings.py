@@ -21,6 +21,12 @@ def without_brackets(name: str) -> str:
     return normalised(_BRACKETS.sub("", name))
 
 
+def words_of(name: str) -> list[str]:
+    """The normalised words of a name, which may be joined as in ``OriginLat`` or ``origin_lat``."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    return [normalised(word) for word in re.findall(r"[^\W\d_]+", parted)]
+
+
 def in_brackets(name: str) -> str | None:
     """What a name has in its last brackets, which is usually a unit."""
     found = _BRACKETS.findall(name)

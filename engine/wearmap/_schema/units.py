@@ -6,6 +6,8 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
+from wearmap._schema.zones import take_zone
+
 # Each is the size of that unit in SI.
 MG_PER_KM = 1e-9
 G_PER_KM = 1e-6
@@ -25,7 +27,8 @@ _CONCENTRATION = {"µg/m3": UG_M3, "ng/m3": 1e-12, "pg/m3": 1e-15, "mg/m3": 1e-6
 #: are in g/h and rainfall is in mm, as the models that read them are published.
 UNITS: dict[str, dict[str, float]] = {
     "speed": {"km/h": KM_H, "mph": MPH, "knots": 1852 / 3600, "m/s": 1.0},
-    "duration": {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0},
+    "duration": {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "µs": 1e-6, "ns": 1e-9},
+    "distance": {"m": 1.0, "mm": 1e-3, "cm": 0.01, "dm": 0.1, "km": 1000.0, "ft": 0.3048},
     "deceleration": {"m/s2": 1.0, "g": 9.80665},
     "grade": {"%": 0.01, "m/m": 1.0},
     "wear rate": {"g/h": 1.0, "mg/h": 1e-3, "mg/s": 3.6, "g/s": 3600.0},
@@ -49,23 +52,36 @@ UNITS: dict[str, dict[str, float]] = {
 #: Spellings that differ from a unit's own by more than case and punctuation.
 _OTHER_SPELLINGS = {
     "km/h": """kph kmph kmhr kmhour kmperhour kilometershour kilometreshour kilometersperhour
-        公里小时""",
+        kmt kmu kmstd 公里小时 千米小时 千米时 кмч""",
     "mph": "mih mileshour milesperhour",
     "knots": "knot kts kt kn",
-    "m/s": "mps ms1 msec meterssecond metressecond meterspersecond metrespersecond 米秒",
-    "s": "sec secs seconds",
-    "ms": "milliseconds",
-    "min": "minutes",
-    "h": "hours",
+    "m/s": "mps ms1 msec meterssecond metressecond meterspersecond metrespersecond 米秒 мс",
+    "s": "sec secs second seconds sek sekunden secondes segundos secondi 秒 초 сек",
+    "ms": "msec msecs millis millisecond milliseconds 毫秒",
+    "µs": "usec micros microsecond microseconds",
+    "ns": "nsec nanos nanosecond nanoseconds",
+    "min": "mins minute minutes minuten minutos minuti 分 分钟 분 мин",
+    "h": "hr hrs hour hours std stunden heures horas 小时",
+    "m": "meter meters metre metres 米",
+    "ft": "feet",
+    "%": "pct",
     "m/s2": "mss",
     "g/h": "ghr",
     "mg/h": "mghr",
-    "in": "inch",
+    "in": "inch inches",
+    "mm/h": "mmhr",
     "ppm": "ppmv",
     "ppb": "ppbv",
 }
 #: Words that change no unit: "per" and "1" stand for the slash, and factors are always per vehicle.
 _FILLERS = {"per", "1", "veh", "vehicle"}
+_BRACKETED = re.compile(r"(.+?)\s*[(\[（]([^()\[\]（）]+)[)\]）]\s*")
+_GAP = re.compile(r"[\s_,/]+in[\s_]+(?=\w)|[\s_,/.]+|(?<=[a-z]{3})(?=[A-Z])")
+#: Only a time has a zone: "PM (local)" is a source, and "Pt" is platinum.
+_OF_TIME = re.compile(
+    r"(?i)time|date|hour|start|stop|end|utc|gmt|^ts?\b|^ts?_|zeit|dat[ua]|ora|heure|fecha|tijd|czas"
+    r"|时|時|시|日|врем|дата"
+)
 
 
 class Heading(NamedTuple):
@@ -73,6 +89,7 @@ class Heading(NamedTuple):
 
     name: str
     unit: str | None
+    zone: str | None = None  # As `take_zone` gives it.
 
 
 def spellings(unit: str) -> list[str]:
@@ -92,19 +109,20 @@ def size_of(text: str, kind: str) -> float | None:
     return None if unit is None else UNITS[kind][unit]
 
 
-def split_heading(heading: str, kinds: Collection[str]) -> Heading:
-    """Part a name from its unit, as in ``Ba (ng/m³)``, ``Ba [ng m-3]`` or ``ba_ng_m3``.
+def split_heading(heading: str, kinds: Collection[str] = ()) -> Heading:
+    """Part a name from its unit and zone: ``Ba [ng m-3]``, ``ba_ng_m3``, ``Time (UTC+8)``.
 
     Without brackets, only a unit of one of `kinds` is told from the name.
     """
     heading = re.sub(r" #\d+$", "", heading)  # The reader's mark on a name that occurs twice.
-    bracketed = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*", heading)
-    if bracketed:
-        return Heading(bracketed[1].strip(), bracketed[2].strip())
-    for gap in re.finditer(r"[\s_,/]+", heading):
+    heading, zone = take_zone(heading) if _OF_TIME.search(heading) else (heading, None)
+    if bracketed := _BRACKETED.fullmatch(heading):
+        unit = re.sub(r"^in\s+(?=\S)", "", bracketed[2].strip(" ,;"))
+        return Heading(bracketed[1].strip(), unit, zone)
+    for gap in _GAP.finditer(heading) if kinds else ():
         if gap.start() and any(unit_named(heading[gap.end() :], kind) for kind in kinds):
-            return Heading(heading[: gap.start()], heading[gap.end() :])
-    return Heading(heading.strip(), None)
+            return Heading(heading[: gap.start()], heading[gap.end() :], zone)
+    return Heading(heading.strip(), None, zone)
 
 
 @lru_cache(maxsize=1 << 12)

@@ -1,12 +1,12 @@
 """The date and the zone in a written time, once its clock reading is taken out."""
 
 import re
-from datetime import date, datetime
+from datetime import date
 from functools import lru_cache
 from typing import Literal, TypeAlias
-from zoneinfo import ZoneInfo
 
 from wearmap._schema.headings import normalised
+from wearmap._tables.zones import offset_meant_s
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 
@@ -27,9 +27,6 @@ _MONTHS = (
     "dec dez dic des δεκ дек",
 )
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|de")
-#: Hours east of Greenwich, for abbreviations that mean one thing the world over.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
-_ZONES |= {"eet": 2, "eest": 3, "jst": 9, "est": -5, "edt": -4, "mdt": -6, "pdt": -7}
 _OFFSET = re.compile(r"(?:\s|utc|gmt)([-+−])(\d{1,2})(?::?(\d\d))?(?![\d/.-])")
 _THREE_NUMBERS = re.compile(r"(\d{1,2})([-/. ])\s*(\d{1,2})\2\s*(\d{4}|\d\d)\b")
 
@@ -52,11 +49,14 @@ def order_shown(text: str) -> DateOrder | None:
 
 
 @lru_cache(maxsize=1 << 14)
-def read_date(text: str, order: DateOrder | None, zone: str) -> tuple[int, int | None] | None:
+def read_date(
+    text: str, order: DateOrder | None, zone: str | None
+) -> tuple[int, int | None] | None:
     """Days since 1970 and seconds east of Greenwich (None if unstated); None if it is no date.
 
     Raises:
         AmbiguousDateError: If `order` is needed and not given.
+        AmbiguousZoneError: If `zone`, that of the place, does not show what an abbreviation means.
     """
     rest, offset_s = take_offset(text.lower(), zone)
     words = [normalised(word) for word in re.findall(r"[^\W\d_年月日년월일]+", rest)]
@@ -81,7 +81,7 @@ def read_date(text: str, order: DateOrder | None, zone: str) -> tuple[int, int |
         return None
 
 
-def take_offset(text: str, zone: str) -> tuple[str, int | None]:
+def take_offset(text: str, zone: str | None) -> tuple[str, int | None]:
     """Lower-case text without its offset or zone, and that in seconds east of Greenwich."""
     if found := _OFFSET.search(text):
         size_s = int(found[2]) * 3600 + int(found[3] or 0) * 60
@@ -90,22 +90,10 @@ def take_offset(text: str, zone: str) -> tuple[str, int | None]:
         rest = f"{text[: found.start()]} {text[found.end() :]}"
         rest = re.sub(r"\[.*\]|\(.*\)|\b(utc|gmt|[a-z]{1,3}t)\s*$", "", rest)
         return rest, size_s if found[1] == "+" else -size_s
-    known = _abbreviations(zone)
     for word in re.finditer(r"[a-z]+", text):
-        if word[0] in known:
-            return f"{text[: word.start()]} {text[word.end() :]}", known[word[0]]
+        if (offset_s := offset_meant_s(word[0], zone)) is not None:
+            return f"{text[: word.start()]} {text[word.end() :]}", offset_s
     return text, None
-
-
-@lru_cache
-def _abbreviations(zone: str) -> dict[str, int]:
-    """CST and its like mean different things in different places, so the local meaning holds."""
-    known = {name: hours * 3600 for name, hours in _ZONES.items()}
-    for month in (1, 7):
-        moment = datetime(2020, month, 15, tzinfo=ZoneInfo(zone))
-        if (offset := moment.utcoffset()) is not None:
-            known[str(moment.tzname()).lower()] = int(offset.total_seconds())
-    return known
 
 
 def _month(word: str) -> int | None:

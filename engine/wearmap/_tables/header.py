@@ -18,9 +18,13 @@ _VALUE = re.compile(
     r"|\d{1,4}[-/.年]\w{1,9}[-/.月]\d{1,4}.*|.*\b\d{1,2}:\d\d\b.*|\d{8}T\d{6}.*"  # date or time
     r"|(SRID=\d+;)?(?i:point)\s*[ZM]*\s*\(.*|\[\s*[-\[\]\d].*"  # geometry
 )
+#: A number with a remark, such as "about 12500".
+_FIGURE = re.compile(
+    r"(?i)(about|approx\.?|ca?\.?|est\.?|over|under|[~≈>≥])\s*\d[\d.,\s]*|\d[\d.,]*\s*[*?+]"
+)
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[^\s/]{1,6}/[^\s/]{1,8}|[-%°]|°[CFNE]|(?i:[mkµμun]?[gms]|km|ft|h|min|sec|seconds"
-    r"|deg|degrees?(_\w+)?|mph|kph|kmh|knots?|kn|utc|pp[mb]|units?|text|hpa|(yyyy|dd|hh)[-/.:].*)"
+    r"[(\[].*[)\]]|[^\s/]{1,6}/[^\s/]{1,8}|[-%°]|°[CFNE]|(?i:[mkµμun]?[gms]|km|ft|h|mins?|secs?|seconds|minutes"
+    r"|deg|degrees?(_\w+)?|mph|kph|kmh|knots?|kn|(utc|gmt)([-+][\d:]+)?|pp[mb]|units?|text|hpa|(yyyy|dd|hh)[-/.:].*)"
 )
 
 
@@ -62,6 +66,8 @@ def find_header(cells: Sequence[Sequence[str]]) -> Header:
     if named:
         best = max(len(set(rows[i]) - {""}) for i in named)
         fullest = [i for i in named if len(set(rows[i]) - {""}) == best]
+        # A first row of data with a word among its numbers is as full as the names above it.
+        fullest = [i for i in fullest if not _has_figures(rows[i], typed)] or fullest
         # A logger that restarts writes its names again, so take the first of equal rows.
         return _named(rows, next(i for i in fullest if rows[i] == rows[fullest[-1]]), width)
 
@@ -109,6 +115,11 @@ def _is_names(row: list[str], typed: list[int], filled: float) -> bool:
         and _filled(row) >= 0.6 * filled
         and not _is_units(row)
     )
+
+
+def _has_figures(row: list[str], typed: list[int]) -> bool:
+    cells = [row[j] for j in typed if j < len(row)]
+    return any(is_value(cell) or _FIGURE.fullmatch(cell) for cell in cells)
 
 
 def _is_early_data(row: list[str], typed: list[int], width: int) -> bool:

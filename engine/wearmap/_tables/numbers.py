@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from wearmap._schema.units import size_of
+
 #: What is written where there is no value, in lower case.
 BLANKS = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "<na>")
 
@@ -11,6 +13,7 @@ _POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
 _COMMA_GROUPS = r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
 #: In 1,234 or 1.234, the mark may part the thousands or the decimals.
 AMBIGUOUS_MARK = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_WITH_UNIT = r"^\s*±?\s*([-+−]?[\d.,]*\d)\s*([\p{L}%].{0,24}?)\s*$"
 
 
 def is_blank(cells: pl.Series) -> pl.Series:
@@ -44,6 +47,21 @@ def parse_numbers(cells: pl.Series, decimal_comma: bool = False) -> pl.Series:
         rows = again.arg_true()
         numbers.scatter(rows, _parse_styled(cells.gather(rows), decimal_comma))
     return numbers
+
+
+def take_units(cells: pl.Series, kind: str) -> tuple[pl.Series, pl.Series | None]:
+    """Cells such as ``45 km/h`` without their units of that kind, and the sizes of those.
+
+    A size is null where a cell has no such unit, and there are none if no cell has.
+    """
+    if cells.dtype != pl.String or cells.cast(pl.Float64, strict=False).count() == cells.count():
+        return cells, None
+    units = cells.str.extract(_WITH_UNIT, 2)
+    known = {unit: size for unit in units.drop_nulls().unique() if (size := size_of(unit, kind))}
+    if not known:
+        return cells, None
+    sizes = units.replace_strict(known, default=None, return_dtype=pl.Float64)
+    return cells.zip_with(sizes.is_null(), cells.str.extract(_WITH_UNIT, 1)), sizes
 
 
 def _nothing(cells: pl.Series) -> pl.Series:

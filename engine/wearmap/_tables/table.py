@@ -10,8 +10,8 @@ import polars as pl
 from wearmap._base.errors import WearmapError, suggest
 from wearmap._base.geodesy import Pair
 from wearmap._base.remarks import reworded
-from wearmap._schema.headings import in_brackets, normalised
-from wearmap._schema.units import UNITS, size_of
+from wearmap._schema.headings import normalised
+from wearmap._schema.units import UNITS, size_of, split_heading
 from wearmap._tables import names
 from wearmap._tables.dates import AmbiguousDateError
 from wearmap._tables.files import File, is_clutter
@@ -23,6 +23,7 @@ from wearmap._tables.numbers import (
     as_text,
     is_blank,
     parse_numbers,
+    take_units,
     uses_decimal_comma,
 )
 from wearmap._tables.positions import find_positions, plain_crs, to_wgs84
@@ -31,10 +32,13 @@ from wearmap._tables.times import (
     CLOCK_ALONE,
     find_date_order,
     from_spreadsheet_days,
+    in_named_zone,
     join_date_and_clock,
     parse_times,
     to_utc,
+    zone_of_headings,
 )
+from wearmap._tables.zones import AmbiguousZoneError
 
 _FAULTS = {
     "extra_fields": (
@@ -90,21 +94,24 @@ class Table:
         ):
             raise self.error(faulty[0], *_FAULTS[self._rows[FAULT][faulty[0]]])
 
-    def find(self, *aliases: str) -> str | None:
-        """The column with the first of these names; case, spacing and a bracketed unit aside."""
-        return names.find(self.columns, aliases)
+    def find(self, *aliases: str, kind: str | None = None) -> str | None:
+        """The column with the first of these names.
 
-    def require(self, *aliases: str) -> str:
+        Case, spacing, brackets and a zone do not matter, nor does a unit of that `kind`.
+        """
+        return names.find(self.columns, aliases, [kind] if kind else [])
+
+    def require(self, *aliases: str, kind: str | None = None) -> str:
         """As `find`, but a missing column is an error."""
-        if column := self.find(*aliases):
+        if column := self.find(*aliases, kind=kind):
             return column
         found = f"Its columns are: {names.listing(self.columns)}."
         cure = f"Add it, or rename one. {found}" if self._sheet.named else "Add a row of names."
         raise WearmapError(self.name, f"has no column '{aliases[0]}'", cure)
 
-    def unit(self, column: str) -> str | None:
-        """The unit in a column name's brackets, or in a row of units below it."""
-        return in_brackets(column)
+    def unit(self, column: str, kind: str | None = None) -> str | None:
+        """The unit in a heading's brackets or a row of units; if of that `kind`, also after it."""
+        return split_heading(column, [kind] if kind else []).unit
 
     def text(self, column: str) -> pl.Series:
         """Trimmed text, null for empty cells."""
@@ -112,20 +119,28 @@ class Table:
 
     def numbers(self, column: str) -> pl.Series:
         """Finite Float64, null for blanks. Anything else is an error."""
-        cells = self._rows[column]
-        numbers = self.parse_numbers(cells)
-        self._refuse(column, numbers.is_null() & ~is_blank(cells), "a number")
-        return numbers
+        return self._numbers(column, self._rows[column])
 
-    def quantity(self, column: str, kind: str) -> pl.Series:
-        """Numbers times the size of the unit in the column's name. With no unit, as they are."""
-        unit = self.unit(column)
-        if unit is None:
-            return self.numbers(column)
-        if (size := size_of(unit, kind)) is None:
+    def has_units_in_cells(self, column: str, kind: str) -> bool:
+        """Whether every number is followed by a unit of that kind."""
+        cells, sizes = take_units(self._rows[column], kind)
+        return sizes is not None and bool((sizes.is_not_null() | is_blank(cells)).all())
+
+    def quantity(self, column: str, kind: str, unit: str | None = None) -> pl.Series:
+        """Numbers times the size of their unit: the cell's, else `unit`, else the heading's."""
+        unit = unit or self.unit(column, kind)
+        if (size := size_of(unit, kind) if unit else 1.0) is None:
             where = f"{self.name}, column '{column}'"
-            raise WearmapError(where, f"the unit '{unit}' is unknown", suggest(unit, UNITS[kind]))
-        return self.numbers(column) * size
+            raise WearmapError(
+                where, f"the unit '{unit}' is unknown", suggest(unit or "", UNITS[kind])
+            )
+        cells, sizes = take_units(self._rows[column], kind)
+        if sizes is not None and not unit:
+            if sizes.drop_nulls().n_unique() > 1:
+                bare = sizes.is_null() & (self.parse_numbers(cells) != 0)
+                self._refuse(column, bare, "followed by its unit, as the others are")
+            size = sizes.drop_nulls()[0]
+        return self._numbers(column, cells) * (size if sizes is None else sizes.fill_null(size))
 
     def parse_numbers(self, cells: pl.Series) -> pl.Series:
         """Numbers by this table's conventions, null for blanks and junk."""
@@ -149,28 +164,35 @@ class Table:
         return numbers.set(~numbers.is_finite().fill_null(True), None)
 
     def times(self, column: str, timezone: str) -> pl.Series:
-        """Times in `timezone`, which those without an offset are taken to be in; null for blanks.
+        """Times in `timezone`; null for blanks.
 
+        Those without an offset are in the zone that their heading names, or else in `timezone`.
         A column of dates or of clock times is joined with its other half, if there is one.
         """
-        cells = self._whole_times(column)
+        cells, headings = self._whole_times(column)
         try:
             stamps = parse_times(cells, find_date_order(cells), timezone)
+            if stamps.ms.null_count() == self.height:
+                stamps = from_spreadsheet_days(parse_numbers(cells), to_ms=1000)
+            zone = zone_of_headings(headings)
+            if not (zone and "/" in zone):
+                stamps, zone = in_named_zone(stamps, zone, timezone), timezone
+        except AmbiguousZoneError as error:
+            cure = "Write the offset in its place, as in +08:00, or 'time (UTC+8)' in a heading."
+            raise self.error(None, f"its time zone {error}", cure) from error
         except AmbiguousDateError as error:
             row = cells.str.starts_with(error.written.split()[0]).arg_max()
             cause = f"the date '{error.written}' can be read day first or month first"
             raise self.error(row, cause, "Write dates as 2024-01-31.") from error
-        if stamps.ms.null_count() == self.height:
-            stamps = from_spreadsheet_days(parse_numbers(cells), to_ms=1000)
         self._refuse(column, stamps.ms.is_null() & ~is_blank(self._rows[column]), "a date and time")
         # When the clocks go back, a series has the same hour twice in a row.
         repeats = stamps.ms.is_duplicated() & ~stamps.ms.is_first_distinct()
         only_then = stamps.ms.filter(repeats).n_unique() <= max(1, stamps.ms.n_unique() / 4)
-        utc = to_utc(stamps, timezone, later=repeats & only_then)
+        utc = to_utc(stamps, zone, later=repeats & only_then)
         self._refuse(
             column,
             utc.is_null() & stamps.ms.is_not_null(),
-            f"a time in {timezone}, whose clocks skipped it",
+            f"a time in {zone}, whose clocks skipped it",
         )
         aware = utc.cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(timezone)
         return aware.dt.cast_time_unit("us").alias(column)
@@ -220,16 +242,21 @@ class Table:
         text = [cells.head(2000) for cells in self._rows if cells.dtype == pl.String]
         return uses_decimal_comma(pl.concat(text)) if text else None
 
-    def _whole_times(self, column: str) -> pl.Series:
-        date = self.find("date", "day", "datum", "日期")
-        clock = self.find("time", "hour", "zeit", "uhrzeit", "时间")
+    def _numbers(self, column: str, cells: pl.Series) -> pl.Series:
+        numbers = self.parse_numbers(cells)
+        self._refuse(column, numbers.is_null() & ~is_blank(cells), "a number")
+        return numbers
+
+    def _whole_times(self, column: str) -> tuple[pl.Series, list[str]]:
+        """The cells, and the headings that they are from."""
+        date, clock = self.find(*names.DATE), self.find(*names.TIME, *names.HOUR)
         if date and clock and column in (date, clock):
             clocks = self.text(clock)
             if clocks.str.contains(r"^\d{1,2}$").all():
                 clocks += ":00"
             if clocks.str.contains(CLOCK_ALONE).all():
-                return join_date_and_clock(self._rows[date], clocks)
-        return self._rows[column]
+                return join_date_and_clock(self._rows[date], clocks), [clock, date]
+        return self._rows[column], [column]
 
     def _refuse(self, column: str, wrong: pl.Series, expected: str) -> None:
         if wrong.any():

@@ -1,6 +1,7 @@
 """Times as they are written, turned into milliseconds since 1970."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -8,8 +9,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from wearmap._schema.units import split_heading
+from wearmap._schema.zones import LOCAL
 from wearmap._tables.dates import DateOrder, order_shown, read_date, take_offset
 from wearmap._tables.numbers import as_text, parse_numbers
+from wearmap._tables.zones import AmbiguousZoneError, offset_meant_s
 
 DAY_MS = 86_400_000
 #: The years 1980 to 2099. A number outside them is not taken for a Unix time.
@@ -18,6 +22,9 @@ FIRST_MS, LAST_MS = 315_532_800_000, 4_102_444_800_000
 UNIX_UNITS_MS = {"seconds": 1e3, "milliseconds": 1.0, "microseconds": 1e-3, "nanoseconds": 1e-6}
 #: A time of day, which spreadsheets put on their day zero.
 CLOCK_ALONE = r"(?i)^(1899-12-3[01] )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m|z|[-+]\d\d:?\d\d)?$"
+
+#: Timetables count on past midnight, so that 24:10 belongs to the service of the day before.
+LAST_HOUR = 47
 
 _SPREADSHEET_DAYS = 25_569  # From a spreadsheet's day zero to 1970.
 _CLOCK = (
@@ -33,11 +40,12 @@ class Stamps(NamedTuple):
     local: pl.Series | bool  # Where that counts on the local wall clock, and not in UTC.
 
 
-def parse_times(cells: pl.Series, order: DateOrder | None, zone: str) -> Stamps:
+def parse_times(cells: pl.Series, order: DateOrder | None, zone: str | None) -> Stamps:
     """Read dates with times, Unix times in any unit, and typed columns.
 
     Raises:
         AmbiguousDateError: If `order` is needed and not given.
+        AmbiguousZoneError: If `zone`, that of the place, does not show what an abbreviation means.
     """
     if isinstance(cells.dtype, pl.Datetime):
         return Stamps(cells.dt.epoch("ms"), cells.dtype.time_zone is None)
@@ -56,6 +64,40 @@ def parse_times(cells: pl.Series, order: DateOrder | None, zone: str) -> Stamps:
     rows = (stamps.ms.is_null() & text.is_not_null()).arg_true()
     others = _read_any(text.gather(rows), order, zone)
     return Stamps(stamps.ms.scatter(rows, others.ms), _flags(stamps).scatter(rows, _flags(others)))
+
+
+def zone_of_headings(headings: Iterable[str]) -> str | None:
+    """The zone that the headings of a time, or of its date, name."""
+    return next(filter(None, (split_heading(heading).zone for heading in headings)), None)
+
+
+def in_named_zone(stamps: Stamps, named: str | None, place: str | None) -> Stamps:
+    """Put readings that have no offset of their own in the zone that their heading names.
+
+    Raises:
+        AmbiguousZoneError: If the zone of the `place` does not show what the name means.
+    """
+    if named is None or named in (LOCAL, place) or stamps.local is False:
+        return stamps
+    if "/" in named:
+        return Stamps(to_utc(stamps, named), False)
+    if not (offset_s := offset_meant_s(named, place)):
+        return Stamps(stamps.ms, False)
+    ms = stamps.ms - offset_s * 1000
+    return Stamps(ms if stamps.local is True else ms.zip_with(stamps.local, stamps.ms), False)
+
+
+def written_offset_s(cells: pl.Series) -> int | None:
+    """The offset from UTC that is written in the middle one of some times."""
+    if cells.dtype != pl.String or not cells.count():
+        return None
+    present = cells.drop_nulls()
+    cell = present[len(present) // 2][:80].lower()
+    after_clock = re.search(r"\d:\d\d(?::\d\d)?(?:[.,]\d+)?(.*)", cell)
+    try:
+        return take_offset(f" {after_clock[1]}", "UTC")[1] if after_clock else None
+    except AmbiguousZoneError:
+        return None
 
 
 def may_be_ambiguous(cells: pl.Series) -> bool:
@@ -173,7 +215,7 @@ def _from_numbers(cells: pl.Series) -> Stamps:
 
 
 def _read_fixed_width(
-    text: pl.Series, example: str, order: DateOrder | None, zone: str
+    text: pl.Series, example: str, order: DateOrder | None, zone: str | None
 ) -> Stamps | None:
     """The quick way, for times laid out like the example.
 
@@ -206,7 +248,7 @@ def _read_fixed_width(
     return _with_tails(ms, text.str.slice(width), zone)
 
 
-def _with_tails(ms: pl.Series, tails: pl.Series, zone: str) -> Stamps:
+def _with_tails(ms: pl.Series, tails: pl.Series, zone: str | None) -> Stamps:
     """Apply what follows the seconds: a fraction, an offset, or both."""
     endings = tails.str.strip_chars_start(".0123456789")
     digits = tails.str.len_bytes() - endings.str.len_bytes()
@@ -223,7 +265,7 @@ def _with_tails(ms: pl.Series, tails: pl.Series, zone: str) -> Stamps:
     return Stamps(ms, endings.is_in(local).fill_null(False) if local else False)
 
 
-def _read_any(text: pl.Series, order: DateOrder | None, zone: str) -> Stamps:
+def _read_any(text: pl.Series, order: DateOrder | None, zone: str | None) -> Stamps:
     """The slow way: the clock by a pattern, and each distinct remainder as a date."""
     tidy = (
         text.str.head(80)
@@ -245,7 +287,7 @@ def _read_any(text: pl.Series, order: DateOrder | None, zone: str) -> Stamps:
     seconds = hour * 3600 + minute * 60 + second
     parts = parts.select(
         date=pl.concat_str("before", "after", separator=" ").fill_null(tidy),
-        clock_ms=pl.when((seconds <= 86_400) & (minute < 60) & (second <= 60)).then(
+        clock_ms=pl.when((hour <= LAST_HOUR) & (minute < 60) & (second <= 60)).then(
             seconds * 1000 + (fraction * 1000 + 0.5).cast(pl.Int64)
         ),
     )

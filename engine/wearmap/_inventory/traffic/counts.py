@@ -1,5 +1,6 @@
 """A user's table of traffic counts, placed on the directed links."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,10 @@ import polars as pl
 
 from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import total_by
-from wearmap._tables import Table, read_table
+from wearmap._schema.zones import LOCAL
+from wearmap._tables import Table, names, read_table
+from wearmap._tables.times import Stamps, in_named_zone, to_utc, zone_of_headings
+from wearmap._tables.zones import AmbiguousZoneError
 
 _DAILY = ("aadt", "adt", "aadf", "dtv", "daily_vehicles", "vehicles_per_day")
 _HOURLY = ("count", "vehicles", "volume", "flow", "vehicles_per_hour")
@@ -15,6 +19,9 @@ _DAILY_UNITS = ("day", "/d", "24h")
 #: A count further than this from every road is taken to be of a road that the network lacks.
 _NEAREST_ROAD_M = 30.0
 _WHEN = ["hour", "hour_of_day"]
+_HOUR_MS = 3_600_000
+#: Noon of 15 January and of 15 July 2024.
+_MIDWINTER_MS, _MIDSUMMER_MS = 1_705_320_000_000, 1_721_044_800_000
 
 
 class CountTable:
@@ -98,7 +105,7 @@ def _counts(table: Table, timezone: str) -> pl.DataFrame:
     _refuse(table, rows["vehicles"] < 0, "the count is negative", "Leave unknown counts empty.")
     if not hourly or any(mark in (table.unit(column) or "").lower() for mark in _DAILY_UNITS):
         return rows
-    when = table.find("hour_of_day", "hour", "time", "datetime", "timestamp")
+    when = table.find("hour_of_day", *names.HOUR, *names.TIME, *names.DATE_AND_TIME)
     if when is None and (daily := table.find(*_DAILY)):
         return rows.with_columns(vehicles=table.numbers(daily))
     if when is None:
@@ -115,10 +122,10 @@ def _counts(table: Table, timezone: str) -> pl.DataFrame:
 
 def _times(table: Table, column: str, timezone: str) -> dict[str, pl.Series]:
     text = table.text(column)
-    if not table.find("date", "day") and text.str.contains(r"^\d{1,2}([.,]0+|(:00)+)?$").all():
+    if not table.find(*names.DATE) and text.str.contains(r"^\d{1,2}([.,]0+|(:00)+)?$").all():
         hour_of_day = text.str.extract(r"^(\d+)").cast(pl.Int64)
         _refuse(table, hour_of_day > 23, "the hour is past 23", "Give each hour's start, 0 to 23.")
-        return {"hour_of_day": hour_of_day}
+        return {"hour_of_day": (hour_of_day + _hours_ahead(table, column, timezone)) % 24}
     hour = table.times(column, timezone)
     partial = hour != hour.dt.truncate("1h")
     _refuse(table, partial, "the time is not on the hour", "Add the counts up to whole hours.")
@@ -126,6 +133,22 @@ def _times(table: Table, column: str, timezone: str) -> dict[str, pl.Series]:
         cure = "Name the column of counts aadt if it is vehicles a day."
         raise table.error(None, "it has dates and no hours", cure)
     return {"hour": hour, "hour_of_day": hour.dt.hour().cast(pl.Int64)}
+
+
+def _hours_ahead(table: Table, column: str, timezone: str) -> int:
+    """How far the run's clock is ahead of the one that a heading names, on any day of the year."""
+    named = zone_of_headings([column])
+    if named in (None, LOCAL, timezone):
+        return 0
+    noons = Stamps(pl.Series([_MIDWINTER_MS, _MIDSUMMER_MS]), local=True)
+    with suppress(AmbiguousZoneError):
+        ahead_ms = in_named_zone(noons, named, timezone).ms - to_utc(noons, timezone)
+        if ahead_ms.n_unique() == 1 and ahead_ms[0] % _HOUR_MS == 0:
+            return int(ahead_ms[0] // _HOUR_MS)
+    cause = (
+        f"the hours of '{column}' have no dates, and are not the same hours in {timezone} all year"
+    )
+    raise table.error(None, cause, "Add a column date, or give local hours under the heading hour.")
 
 
 def _whole_numbers(table: Table, column: str) -> pl.Series:
