@@ -9,7 +9,7 @@ from wearmap._base.errors import WearmapError
 from wearmap._emissions.cycle_table import read_cycle
 from wearmap._emissions.rain import Rain
 from wearmap._inventory.traffic.counts import _counts
-from wearmap._schema.units import split_heading
+from wearmap._schema.units import split_heading, zone_in_heading
 from wearmap._tables import read_table
 from wearmap.field._tables.measurements import Measurements
 
@@ -61,7 +61,7 @@ def test_the_zone_of_measurements(heading):
     ],
 )
 def test_the_parts_of_a_heading(heading, parts):
-    assert split_heading(heading, ["duration"]) == parts
+    assert (*split_heading(heading, ["duration"]), zone_in_heading(heading)) == parts
 
 
 def test_a_cells_own_offset_outranks_its_heading():

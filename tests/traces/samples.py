@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from wearmap._base.geodesy import LocalPlane
+from wearmap._base.geodesy import LocalPlane, distance_m
 from wearmap._settings.traces import TraceSettings
 from wearmap._traces import open_traces
 
@@ -26,6 +26,16 @@ def driving(place=BERLIN, vehicles=("007", "7"), fixes=120, every_s=2, start_s=S
     return pl.concat(parts)
 
 
+def roads_under(truth):
+    """The distance to roads that lie under those fixes."""
+
+    def nearest_m(lon, lat):
+        road = truth["lon"].to_numpy(), truth["lat"].to_numpy()
+        return distance_m(lon[:, None], lat[:, None], *road).min(axis=1)
+
+    return nearest_m
+
+
 def clock(pattern, zone="Europe/Berlin"):
     """The `time` column as text."""
     moments = pl.from_epoch("time").dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
@@ -38,6 +48,7 @@ class Read(NamedTuple):
     warnings: str
     description: dict
     timezone: str
+    notes: str
 
     @property
     def reasons(self):
@@ -49,7 +60,8 @@ def read(traces, roads=None, **settings):
     batches = [batch for source in opened.sources for batch in source.batches()]
     fixes, rejected = (pl.concat(part, how="diagonal") for part in zip(*batches, strict=True))
     description = opened.sources[0].describe()
-    return Read(fixes, rejected, " ".join(opened.warnings), description, opened.timezone)
+    warnings, notes = " ".join(opened.warnings), " ".join(opened.notes)
+    return Read(fixes, rejected, warnings, description, opened.timezone, notes)
 
 
 def assert_same(found, truth, *, ids=True, within_deg=1e-9):

@@ -89,7 +89,6 @@ class Heading(NamedTuple):
 
     name: str
     unit: str | None
-    zone: str | None = None  # As `take_zone` gives it.
 
 
 def spellings(unit: str) -> list[str]:
@@ -110,19 +109,29 @@ def size_of(text: str, kind: str) -> float | None:
 
 
 def split_heading(heading: str, kinds: Collection[str] = ()) -> Heading:
-    """Part a name from its unit and zone: ``Ba [ng m-3]``, ``ba_ng_m3``, ``Time (UTC+8)``.
+    """Part a name from its unit, as in ``Ba (ng/m³)``, ``Ba [ng m-3]`` or ``ba_ng_m3``.
 
-    Without brackets, only a unit of one of `kinds` is told from the name.
+    Without brackets, only a unit of one of `kinds` is told from the name. A time's zone is
+    neither name nor unit.
     """
     heading = re.sub(r" #\d+$", "", heading)  # The reader's mark on a name that occurs twice.
-    heading, zone = take_zone(heading) if _OF_TIME.search(heading) else (heading, None)
+    heading = _part_zone(heading)[0]
     if bracketed := _BRACKETED.fullmatch(heading):
         unit = re.sub(r"^in\s+(?=\S)", "", bracketed[2].strip(" ,;"))
-        return Heading(bracketed[1].strip(), unit, zone)
+        return Heading(bracketed[1].strip(), unit)
     for gap in _GAP.finditer(heading) if kinds else ():
         if gap.start() and any(unit_named(heading[gap.end() :], kind) for kind in kinds):
-            return Heading(heading[: gap.start()], heading[gap.end() :], zone)
-    return Heading(heading.strip(), None, zone)
+            return Heading(heading[: gap.start()], heading[gap.end() :])
+    return Heading(heading.strip(), None)
+
+
+def zone_in_heading(heading: str) -> str | None:
+    """The zone of a time, as in ``Time (UTC+8)``, in the form that `take_zone` gives."""
+    return _part_zone(heading)[1]
+
+
+def _part_zone(heading: str) -> tuple[str, str | None]:
+    return take_zone(heading) if _OF_TIME.search(heading) else (heading, None)
 
 
 @lru_cache(maxsize=1 << 12)

@@ -27,8 +27,8 @@ class VehicleClass(NamedTuple):
 
     Attributes:
         road_load: That of its usual vehicle.
-        words: What else traces call it, in lower case. Of two classes that a text names, as in
-            "passenger van", the heavier is meant.
+        words: What else traces call it, in lower case. Words that are joined by an underscore
+            have to be there together, and outrank single ones.
         rated_as: The class whose rates it takes from the tables of MOVES and EMEP/EEA: ``car``,
             ``van``, ``bus``, ``truck`` or ``motorcycle``. They are then scaled by weight.
         heavy: Whether it is a heavy-duty vehicle, with axles and a load factor in its settings.
@@ -53,29 +53,37 @@ class VehicleClass(NamedTuple):
 VEHICLES = {
     "car": VehicleClass(
         RoadLoad(156.461, 2.00193, 0.492646, 1478.8, 1478.8),  # 21, 20, all
-        words="passenger taxi auto suv pkw 小汽车 轿车 小客车 出租车",
+        words="""passenger taxi cab auto automobile suv sedan saloon hatchback pkw personenwagen
+            voiture coche turismo automovil carro легковой 小汽车 轿车 小客车 小型客车 出租车 乗用車
+            승용차""",
         rated_as="car",
     ),
     "van": VehicleClass(
         RoadLoad(235.008, 3.03859, 0.747753, 2059.79, 2059.79),  # 32, 30, all
-        words="lcv delivery pickup 面包车 轻型货车",
+        words="""lcv delivery pickup minivan ute pick_up pickup_truck pick_up_truck light_truck
+            passenger_truck light_commercial light_goods lieferwagen kleintransporter camionnette
+            furgoneta furgone bestelwagen фургон 面包车 轻型货车 皮卡 轻卡""",
         rated_as="van",
     ),
     "bus": VehicleClass(
         RoadLoad(1039.68, 0.0, 3.58702, 15602.8, 10000.0),  # 42, 48, 2014-26
-        words="buses coach minibus 公交 公交车 客车 大客车",
+        words="""buses coach minibus trolleybus omnibus autobus autocar onibus linienbus reisebus
+            автобус 公交 公交车 客车 大客车 バス 버스""",
         rated_as="bus",
         heavy=True,
     ),
     "truck": VehicleClass(
         RoadLoad(596.526, 0.0, 1.60302, 13800.1, 7000.0),  # 52, 46, 2014-20
-        words="lorry hgv hdv trailer lkw 货车 卡车 重型货车",
+        words="""lorry lorries hgv hdv trailer semitrailer tanker heavy_goods truck_tractor
+            car_transporter car_carrier lkw lastwagen sattelzug camion caminhao poids_lourd
+            vrachtwagen грузовик 货车 卡车 重型货车 トラック 트럭""",
         rated_as="truck",
         heavy=True,
     ),
     "motorcycle": VehicleClass(
         RoadLoad(25.1, 0.0, 0.315, 285.0, 285.0),  # 11, 10, all
-        words="motorbike moped scooter motorrad 摩托车",
+        words="""motorbike motor_bike motor_cycle moped scooter motorrad moto motocicleta мотоцикл
+            摩托车 オートバイ 오토바이""",
         rated_as="motorcycle",
     ),
 }

@@ -29,6 +29,11 @@ class TraceSettings(Section):
 
     crs: str | None = None
     """``wgs84``, ``gcj02``, ``bd09``, ``EPSG:n`` or a PROJ string."""
+    position_unit: (
+        Literal["degrees", "e5", "e6", "e7", "semicircles", "milliarcseconds", "ddmm", "radians"]
+        | None
+    ) = None
+    """Unit of longitudes and latitudes that are not degrees. By default, as the driving shows."""
     timezone: str | None = None
     """IANA zone of the hours, and of times without an offset. By default, from the coordinates."""
     columns: dict[Role, Annotated[str, BeforeValidator(str)]] = Field(default_factory=dict)

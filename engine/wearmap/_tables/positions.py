@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,30 +12,39 @@ import polars as pl
 
 from wearmap._base.geodesy import Pair, bd09_to_wgs84, gcj02_to_wgs84
 from wearmap._schema.headings import normalised, without_brackets
-from wearmap._tables.names import find, find_all
-from wearmap._tables.numbers import as_text, parse_numbers, uses_decimal_comma
+from wearmap._tables.angles import (
+    DEGREES,
+    DEGREES_AND_MINUTES,
+    read_angles,
+    to_degrees,
+    unit_in_heading,
+)
+from wearmap._tables.names import find_all
+from wearmap._tables.numbers import as_text, uses_decimal_comma
 from wearmap_kernels.jit import Floats
 
 if TYPE_CHECKING:
     from pyproj import Transformer
 
-_LON = "lon longitude lng long 经度 經度 経度 경도 längengrad länge longitud долгота"
-_LAT = "lat latitude 纬度 緯度 위도 breitengrad breite latitud широта"
+_LON = """lon longitude lng long längengrad laengengrad länge longitud longitudine lengtegraad
+    długość boylam bujur долгота довгота 经度 經度 経度 경도 خطالطول ลองจิจูด"""
+_LAT = """lat latitude breitengrad breite latitud latitudine breedtegraad szerokość enlem lintang
+    широта 纬度 緯度 위도 خطالعرض ละติจูด"""
 _X = "x easting east xcoord coordx pointx utmx utme utmeasting rechtswert geometryx xm"
 _Y = "y northing north ycoord coordy pointy utmy utmn utmnorthing hochwert geometryy ym"
 _POINT = "geometry geom wkt wkb thegeom point position location coordinates coords shape 坐标"
-_LON_WORD = re.compile(r"longitude|long|lon|lng|经度")
-_LAT_WORD = re.compile(r"latitude|lat|纬度")
+_LON_WORD, _LAT_WORD = (
+    re.compile("|".join(sorted(map(normalised, words.split()), key=len, reverse=True)))
+    for words in (_LON, _LAT)
+)
+#: What the rest of a pair's names says of it.
+_NO_POSITION = re.compile("acc|err|std|sigma|delta|diff|vel|speed|jerk")
+_OTHER_PLACE = re.compile("orig|dest|start|end|stop|pickup|dropoff|from|home|depot|next|prev|last")
 
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 _WKT = rf"(?i)^(?:SRID=\d+;)?\s*POINT\s*[ZM]*\s*\(\s*(?<x>{_NUMBER})[\s,]+(?<y>{_NUMBER})"
 _PAIR = r"^[(\[]?\s*(?<x>[-+]?\d+\.\d+°?\s*[NSEW]?)\s*[,; ]\s*(?<y>[-+]?\d+\.\d+°?\s*[NSEW]?)"
 _HEX_WKB = r"^0[01][0-9A-Fa-f]{40,}$"
-_ANGLE = (
-    r"(?i)^(?<lead>[NSEW])?\s*(?<minus>[-−])?(?<degrees>\d+(?:[.,]\d+)?)\s*(?:[°º:d ]\s*"
-    r"(?:(?<minutes>\d+(?:[.,]\d+)?)\s*(?:['′’: ]\s*"
-    r"""(?:(?<seconds>\d+(?:[.,]\d+)?)\s*(?:"|″|”|'')?)?)?)?)?\s*(?<trail>[NSEW])?$"""
-)
 _WKB_POINT = b"\x01\x01\x00\x00\x00"
 
 
@@ -48,7 +58,8 @@ class PositionColumns:
     swapped: bool = False  # Whether to exchange the two after reading them.
     x_letters: str | None = None
     y_letters: str | None = None
-    in_minutes: bool = False  # 4231.83 for 42° 31.83′, as receivers write it
+    unit: str = DEGREES  # Or the file's own unit, if it has a projected coordinate system.
+    to_360: bool = False  # Whether longitudes count on eastwards past 180.
 
     @property
     def columns(self) -> list[str]:
@@ -62,7 +73,9 @@ class PositionColumns:
         else:
             x = self._read_axis(rows, self.x, self.x_letters, decimal_comma)
             y = self._read_axis(rows, self.y, self.y_letters, decimal_comma)
-        return (y, x) if self.swapped else (x, y)
+        x, y = to_degrees(x, self.unit), to_degrees(y, self.unit)
+        x, y = (y, x) if self.swapped else (x, y)
+        return (to_west_and_east(x) if self.to_360 else x), y
 
     def has_decimal_comma(self, rows: pl.DataFrame) -> bool:
         """In a position, a comma that may be either is a decimal one."""
@@ -74,36 +87,48 @@ class PositionColumns:
         self, rows: pl.DataFrame, column: str, letters: str | None, decimal_comma: bool
     ) -> Floats:
         values = read_angles(rows[column], decimal_comma).to_numpy()
-        if scaled := re.search(r"(?:lat|lon|lng|itude)e([5-7])$", without_brackets(column)):
-            values = values / 10 ** int(scaled[1])
-        if self.in_minutes:
-            degrees = np.trunc(values / 100)
-            with np.errstate(invalid="ignore"):
-                values = degrees + (values - 100 * degrees) / 60
         if letters:
             negative = as_text(rows[letters]).str.contains("^[SWsw]").fill_null(False).to_numpy()
             values = np.where(negative, -np.abs(values), values)
         return values
 
 
-def find_positions(
+def find_positions(rows: pl.DataFrame, columns: Sequence[str]) -> PositionColumns | None:
+    """The position columns whose names speak for them most."""
+    found = possible_positions(rows, columns)
+    return min(found, key=found.__getitem__, default=None)
+
+
+def possible_positions(
     rows: pl.DataFrame, columns: Sequence[str], x: str | None = None, y: str | None = None
-) -> PositionColumns | None:
-    """The position columns, by the names given, by the usual names, or as a geometry."""
-    if not (x or y):
-        for column in columns:
-            if rows[column].dtype == pl.Binary and without_brackets(column) in _POINT.split():
-                return PositionColumns(column, column)
-    for x_names, y_names in ((_LON, _LAT), (_X, _Y)):
-        east, north = x or find(columns, x_names.split()), y or find(columns, y_names.split())
-        if x_names is _LON and not (east and north):
-            east, north = _matching_names(columns, east, north)
-        if east and north and east != north:
-            return with_letters(rows, columns, PositionColumns(east, north))
-    for column in [x] if x else [*find_all(columns, _POINT.split()), *columns]:
-        if found := _as_geometry(rows[column]):
-            return found
-    return None
+) -> dict[PositionColumns, float]:
+    """Every pair of columns and every geometry that may be the position; with `x` and `y` if given.
+
+    Each comes with how much its names speak against it, from 0 to 0.5.
+    """
+    names = [*filter(None, (x, y)), *columns]
+    pairs = _matching_names(names)
+    for doubt, x_names, y_names in ((0.1, _LON, _LAT), (0.3, _X, _Y)):
+        easts = [x] if x else find_all(columns, x_names.split())
+        norths = [y] if y else find_all(columns, y_names.split())
+        if len(easts) != len(norths):
+            pairs |= dict.fromkeys(product(easts, norths), doubt)
+        else:
+            pairs |= dict.fromkeys(zip(easts, norths, strict=True), doubt)
+    found = {
+        with_letters(rows, columns, PositionColumns(*pair, unit=_unit_named(*pair))): doubt
+        for pair, doubt in pairs.items()
+        if pair[0] != pair[1] and x in (None, pair[0]) and y in (None, pair[1])
+    }
+    if y or (x and found):
+        return found
+    for column in [x] if x else columns:
+        is_named = without_brackets(column) in _POINT.split()
+        if is_named and rows[column].dtype == pl.Binary:  # A GIS file's own.
+            found[PositionColumns(column, column)] = 0.0
+        elif geometry := _as_geometry(rows[column]):
+            found[geometry] = 0.2 if is_named else _doubt_of(without_brackets(column)) + 0.05
+    return found
 
 
 def with_letters(
@@ -132,8 +157,15 @@ def with_letters(
         found = replace(found, x=found.y, y=found.x)
     size = np.abs(np.concatenate(found.read(rows, False)))
     size = size[np.isfinite(size)]
-    in_minutes = len(size) > 0 and np.mean((size > 180) & (size % 100 < 60)) > 0.4
-    return replace(found, ordered=True, in_minutes=bool(in_minutes))
+    in_minutes = (
+        len(size) > 0 and np.mean((size > 180) & (size <= 18_000) & (size % 100 < 60)) > 0.4
+    )
+    return replace(found, ordered=True, unit=DEGREES_AND_MINUTES if in_minutes else found.unit)
+
+
+def to_west_and_east(lon: Floats) -> Floats:
+    """Longitudes of 0 to 360 as those of -180 to 180."""
+    return np.where((lon > 180) & (lon <= 360), lon - 360, lon)
 
 
 def to_wgs84(x: Floats, y: Floats, crs: str) -> Pair:
@@ -174,23 +206,28 @@ def _transformer(crs: str) -> "Transformer":
     return Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
 
 
-def _matching_names(
-    columns: Sequence[str], east: str | None, north: str | None
-) -> tuple[str | None, str | None]:
-    """Two names that differ only as longitude and latitude do, such as gps_lng and gps_lat."""
-    norths = {
-        _LAT_WORD.sub("*", without_brackets(c), 1): c
-        for c in columns
-        if _LAT_WORD.search(without_brackets(c))
-    }
-    easts = {
-        _LON_WORD.sub("*", without_brackets(c), 1): c
-        for c in columns
-        if _LON_WORD.search(without_brackets(c))
-    }
-    shared = [key for key in easts if key in norths and not re.search("acc[^u]?|err|std", key)]
-    shared.sort(key=lambda key: "wgs" not in key)
-    return (east or easts[shared[0]], north or norths[shared[0]]) if shared else (east, north)
+def _matching_names(columns: Sequence[str]) -> dict[tuple[str, str], float]:
+    """Pairs of names that differ only as longitude and latitude do, such as gps_lng and gps_lat."""
+    easts, norths = (
+        {
+            name[: found.start()] + "*" + name[found.end() :]: column
+            for column, name in zip(columns, map(without_brackets, columns), strict=True)
+            for found in word.finditer(name)
+        }
+        for word in (_LON_WORD, _LAT_WORD)
+    )
+    shared = (rest for rest in easts if rest in norths and not _NO_POSITION.search(rest))
+    return {(easts[rest], norths[rest]): _doubt_of(rest) for rest in shared}
+
+
+def _doubt_of(name: str) -> float:
+    if _OTHER_PLACE.search(name):
+        return 0.4
+    return 0.15 if re.search("wgs|gps|gnss|vehicle|current", name) else 0.25
+
+
+def _unit_named(x: str, y: str) -> str:
+    return unit_in_heading(x) or unit_in_heading(y) or DEGREES
 
 
 def _as_geometry(cells: pl.Series) -> PositionColumns | None:
@@ -209,24 +246,6 @@ def _as_geometry(cells: pl.Series) -> PositionColumns | None:
         ordered = lat_first or bool(re.search("(lon|lng).*lat", normalised(column)))
         return PositionColumns(column, column, ordered=ordered, swapped=lat_first)
     return None
-
-
-def read_angles(cells: pl.Series, decimal_comma: bool) -> pl.Series:
-    """Numbers, also with hemisphere letters or as degrees, minutes and seconds."""
-    values = parse_numbers(cells, decimal_comma)
-    if cells.dtype != pl.String or values.null_count() == cells.null_count():
-        return values
-    rows = (values.is_null() & cells.is_not_null()).arg_true()
-    parts = cells.gather(rows).str.strip_chars().str.extract_groups(_ANGLE).struct.unnest()
-    degrees, minutes, seconds = (
-        pl.col(name).str.replace(",", ".").cast(pl.Float64, strict=False)
-        for name in ("degrees", "minutes", "seconds")
-    )
-    size = degrees + minutes.fill_null(0) / 60 + seconds.fill_null(0) / 3600
-    negative = pl.concat_str("lead", "minus", "trail", ignore_nulls=True).str.contains("[-−SWsw]")
-    return values.scatter(
-        rows, parts.select(pl.when(negative).then(-size).otherwise(size)).to_series()
-    )
 
 
 def _read_points(cells: pl.Series) -> Pair:

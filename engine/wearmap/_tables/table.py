@@ -215,6 +215,9 @@ class Table:
                 ~is_blank(self._rows[column]) & pl.Series(~np.isfinite(values)),
                 "a position",
             )
+        if len(x) > 1 and (x == y).all() and np.ptp(x):
+            cause = f"'{found.x}' equals '{found.y}' in every row"
+            raise self.error(None, cause, "Export it again, with both longitude and latitude.")
         lon, lat = to_wgs84(x, y, plain_crs(self._sheet.crs) or "wgs84")
         if (np.abs(lat) > 90).sum() > len(lat) / 2 and not (np.abs(lon) > 90).any():
             lon, lat = lat, lon

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from wearmap._schema.units import split_heading
+from wearmap._schema.units import zone_in_heading
 from wearmap._schema.zones import LOCAL
 from wearmap._tables.dates import DateOrder, order_shown, read_date, take_offset
 from wearmap._tables.numbers import as_text, parse_numbers
@@ -68,7 +68,7 @@ def parse_times(cells: pl.Series, order: DateOrder | None, zone: str | None) -> 
 
 def zone_of_headings(headings: Iterable[str]) -> str | None:
     """The zone that the headings of a time, or of its date, name."""
-    return next(filter(None, (split_heading(heading).zone for heading in headings)), None)
+    return next(filter(None, map(zone_in_heading, headings)), None)
 
 
 def in_named_zone(stamps: Stamps, named: str | None, place: str | None) -> Stamps:

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from wearmap._base.remarks import Note
+from wearmap._schema.class_names import NOT_MOTORISED, class_code
 from wearmap._schema.earth import WGS84_AXIS_M
 from wearmap._schema.units import UNITS
-from wearmap._schema.vehicles import UNCLASSIFIED, VEHICLE_CLASSES
-from wearmap._tables.numbers import as_text, is_blank, parse_numbers
+from wearmap._schema.vehicles import PROBE_CLASSES, UNCLASSIFIED, VEHICLE_CLASSES
+from wearmap._tables.numbers import as_text, is_blank
 from wearmap._tables.positions import to_wgs84
 from wearmap._tables.sheet import FAULT, LINE, NotSeparableError, Sheet
 from wearmap._tables.times import DAY_MS, LAST_MS, Stamps, steady_offset_ms, to_utc
-from wearmap._traces.layout import FASTEST_M_S, NO_FIX, NOT_MOTORISED, Layout, class_code, says
+from wearmap._traces.layout import FASTEST_M_S, NO_FIX, Layout, says
 from wearmap_kernels.jit import Floats
 
 #: Why a row is bad, as said of many.
@@ -46,6 +48,8 @@ _NEAR_MS = 600_000
 #: So many different fixes above this speed are neither noise nor a speed that was left standing.
 _MANY_FIXES, _DRIVING_M_S = 20, 5.0
 _SPANNED = 4  # steps
+_CLASSES_SHOWN = 30
+_CLASS_NAMES = (*PROBE_CLASSES, "no motor vehicle")
 
 
 class FixBatch(NamedTuple):
@@ -90,7 +94,7 @@ class Converter:
             )
         fixes = pl.DataFrame(labels | {"time_ms": time_ms, "lon": lon, "lat": lat})
         if layout.speed:
-            speed = parse_numbers(rows[layout.speed], layout.decimal_comma).cast(pl.Float32)
+            speed = layout.read_speeds(rows).cast(pl.Float32)
             speed_m_s = pl.lit(speed * UNITS["speed"][layout.speed_unit])
             # Loggers write -1, 255 km/h or 999 for a speed that they do not know.
             known = pl.when(speed_m_s.is_between(0, FASTEST_M_S)).then(speed_m_s)
@@ -135,11 +139,11 @@ class Converter:
     def _labels(self, rows: pl.DataFrame) -> dict[str, pl.Series]:
         layout = self._layout
         if layout.vehicle:
-            labels = {"vehicle": as_text(rows[layout.vehicle])}
+            labels = {"vehicle": layout.read_ids(rows[layout.vehicle])}
         else:
             labels = {"vehicle": pl.repeat(self._vehicle, rows.height, eager=True)}
         if layout.trip:
-            labels["trip"] = as_text(rows[layout.trip])
+            labels["trip"] = layout.read_ids(rows[layout.trip])
         if layout.vehicle_class:
             labels["class"] = self._classes(as_text(rows[layout.vehicle_class]))
         return labels
@@ -151,6 +155,9 @@ class Converter:
                 f"has vehicle classes that are not {', '.join(VEHICLE_CLASSES)} (such as "
                 f"'{unknown[0]}'); those vehicles count as the fleet's mix"
             )
+        for word, code in list(codes.items())[:_CLASSES_SHOWN]:
+            if code != UNCLASSIFIED and word.lower() != _CLASS_NAMES[code]:
+                self._warn(Note(f"has the class '{word[:40]}', read as {_CLASS_NAMES[code]}"))
         return words.replace_strict(codes, default=UNCLASSIFIED, return_dtype=pl.UInt8)
 
     def _position_tests(

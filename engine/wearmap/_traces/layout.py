@@ -1,7 +1,6 @@
 """How a file is understood: everything that it takes to turn its rows into fixes."""
 
 import datetime
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -10,39 +9,41 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from wearmap._schema.headings import in_brackets, normalised
-from wearmap._schema.units import size_of
-from wearmap._schema.vehicles import UNCLASSIFIED, VEHICLE_CLASSES, VEHICLES
+from wearmap._schema.headings import normalised
+from wearmap._schema.units import UNITS, size_of, split_heading
+from wearmap._tables.angles import ANGLE_NAMES, DEGREES
 from wearmap._tables.dates import AmbiguousDateError, DateOrder
-from wearmap._tables.numbers import as_text, parse_numbers
+from wearmap._tables.numbers import as_text, parse_numbers, take_units
 from wearmap._tables.positions import PositionColumns
 from wearmap._tables.sheet import Sheet
 from wearmap._tables.times import (
     Stamps,
     find_date_order,
     from_spreadsheet_days,
+    in_named_zone,
     join_date_and_clock,
     parse_times,
+    zone_of_headings,
 )
+from wearmap._tables.zones import AmbiguousZoneError
 
 _KIND_NAMES = {
     "stamp": "date and time",
     "clock": "time of day",
-    "count": "seconds from midnight",
     "spreadsheet": "spreadsheet days",
+}
+COUNTED_IN = {
+    "s": "seconds",
+    "ms": "milliseconds",
+    "µs": "microseconds",
+    "ns": "nanoseconds",
+    "min": "minutes",
+    "h": "hours",
 }
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 #: 252 km/h: no road vehicle is faster.
 FASTEST_M_S = 70.0
 DATUM_NAMES = {"wgs84": "WGS 84", "gcj02": "GCJ-02", "bd09": "BD-09"}
-#: The code of what is no motor vehicle, whose rows are left out.
-NOT_MOTORISED = UNCLASSIFIED + 1
-_HEAVIEST_FIRST = sorted(VEHICLES, key=lambda name: -VEHICLES[name].road_load.mass_kg)
-_CLASS_WORDS = {
-    **{VEHICLE_CLASSES.index(name): f"{name} {VEHICLES[name].words}" for name in _HEAVIEST_FIRST},
-    NOT_MOTORISED: "bicycle bike cyclist pedestrian walk walking foot tram train rail subway",
-}
-
 QUALITY_ROLES = ("accuracy", "hdop", "fix", "provider", "ignition")
 #: The range error that HDOP multiplies. It is the usual rule of thumb, and lies between the 3.75 m
 #: (with corrections) and 15 m (without) that gpsd takes for 95 % confidence: its H_UERE constants.
@@ -50,16 +51,6 @@ _HDOP_M = 5.0
 #: The largest values that fields hold, which loggers write for an error that they do not know.
 _UNKNOWN = [255.0, 999.0, 9999.0, 65_535.0, 99_999.0, 999_999.0, 2.0**31 - 1, 2.0**32 - 1]
 _UNKNOWN_HDOP = [25.5, 99.0, 99.9, 99.99, 655.35, *_UNKNOWN]
-LENGTHS_M = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "米"), 1.0),
-    "mm": 0.001,
-    "cm": 0.01,
-    "dm": 0.1,
-    "km": 1000.0,
-    "ft": 0.3048,
-    "feet": 0.3048,
-}
-_WITH_UNIT = rf"^\s*±?\s*([\d.,]+)\s*({'|'.join(LENGTHS_M)})\s*$"
 
 # Cells, as `word_of` writes them.
 NO_FIX = "nofix notfixed void invalid v false no 0 未定位 不定位 无效 无效定位"
@@ -78,18 +69,24 @@ class TimeColumns:
     """Where a table keeps its times.
 
     A ``stamp`` is whole in itself, and so are a ``spreadsheet``'s days. A ``clock`` reading and a
-    ``count`` of seconds are from the midnight of the `date` column, or of a fixed day.
+    ``count`` are from the midnight of the `date` column, or of a fixed day.
     """
 
     time: str
     kind: Kind
     date: str | None = None
     unix_unit: str | None = None  # Where a stamp is a Unix time.
+    count_unit: str = "s"
 
     @property
     def columns(self) -> list[str]:
         """All that are read."""
         return [self.date, self.time] if self.date else [self.time]
+
+    @property
+    def named_zone(self) -> str | None:
+        """The zone in the headings."""
+        return zone_of_headings(self.columns[::-1])
 
     @property
     def undated(self) -> bool:
@@ -101,13 +98,15 @@ class TimeColumns:
         """How the times are written, for users to read."""
         if self.kind == "clock" and self.date:
             return "date and time of day"
+        if self.kind == "count":
+            return f"{COUNTED_IN[self.count_unit]} from midnight"
         return f"Unix {self.unix_unit}" if self.unix_unit else _KIND_NAMES[self.kind]
 
     def read(
         self,
         rows: pl.DataFrame,
         order: DateOrder | None,
-        zone: str,
+        zone: str | None,
         start: datetime.date,
         comma: bool,
     ) -> Stamps:
@@ -115,6 +114,7 @@ class TimeColumns:
 
         Raises:
             AmbiguousDateError: If `order` is needed and not given.
+            AmbiguousZoneError: If `zone`, that of the place, does not settle an abbreviation.
         """
         cells = rows[self.time]
         days = rows[self.date] if self.date else pl.Series([start.isoformat()])
@@ -127,12 +127,10 @@ class TimeColumns:
         else:
             if cells.dtype == pl.Duration:
                 cells = cells.dt.total_milliseconds() / 1000
-            unit = "ms" if self.time.lower().endswith("_ms") else in_brackets(self.time) or "s"
-            ms = parse_numbers(cells, comma) * (1000 * (size_of(unit, "duration") or 1))
+            ms = parse_numbers(cells, comma) * (1000 * UNITS["duration"][self.count_unit])
             ms += parse_times(as_text(days), order, zone).ms
             stamps = Stamps(ms.round().cast(pl.Int64, strict=False), True)
-        in_utc = any(re.search("utc|gmt", normalised(name)) for name in self.columns)
-        return Stamps(stamps.ms, False) if in_utc else stamps
+        return in_named_zone(stamps, self.named_zone, zone)
 
     def date_order(self, rows: pl.DataFrame) -> DateOrder | None:
         """Day first or month first, if these rows prove one."""
@@ -193,6 +191,8 @@ class Layout:
     timezone: str = "UTC"
     date_order: DateOrder | None = None
     speed_unit: str = "m/s"
+    speed_unit_in_cells: str | None = None  # The usual one, where speeds are written as "45 km/h".
+    has_spaced_ids: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -213,7 +213,8 @@ class Layout:
         """Those that the reader may try to hand over as numbers."""
         x, y = self.position.x, self.position.y
         unix_time = self.time.time if self.time.unix_unit else None
-        numbers = {*((x, y) if x != y else ()), unix_time, self.speed} - {self.vehicle, self.trip}
+        speed = None if self.speed_unit_in_cells else self.speed
+        numbers = {*((x, y) if x != y else ()), unix_time, speed} - {self.vehicle, self.trip}
         return set() if self.decimal_comma else set(filter(None, numbers))
 
     def read_times(self, sheet: Sheet, rows: pl.DataFrame) -> Stamps:
@@ -228,6 +229,30 @@ class Layout:
                 "day first or month first",
                 "Give --date-order dmy for day first, or --date-order mdy for month first.",
             ) from error
+        except AmbiguousZoneError as error:
+            cause = f"its time zone {error}, and its own place is in {self.timezone}"
+            cure = "Give the zone that is meant with --timezone, or write the times with offsets."
+            raise sheet.error(None, cause, cure) from error
+
+    def read_ids(self, cells: pl.Series) -> pl.Series:
+        """IDs as text. Spaces that look the same are the same."""
+        ids = as_text(cells)
+        if not self.has_spaced_ids:
+            return ids
+        written = ids.unique().drop_nulls()
+        plain = written.str.normalize("NFC").str.replace_all(r"[\u200b\ufeff]", "")
+        plain = plain.str.replace_all(r"\s+", " ").str.strip_chars()
+        return ids if plain.equals(written) else ids.replace(written, plain)
+
+    def read_speeds(self, rows: pl.DataFrame) -> pl.Series:
+        """The speed column's numbers, all in one unit."""
+        cells = rows[self.speed or ""]
+        if not self.speed_unit_in_cells:
+            return parse_numbers(cells, self.decimal_comma)
+        cells, sizes = take_units(cells, "speed")
+        speeds = parse_numbers(cells, self.decimal_comma)
+        usual = UNITS["speed"][self.speed_unit_in_cells]
+        return speeds if sizes is None else speeds * (sizes.fill_null(usual) / usual)
 
     def describe(self) -> dict[str, Any]:
         """The same for users, as JSON."""
@@ -248,42 +273,28 @@ class Layout:
             _ORDERS.get(self.date_order or ""),
             f"on {self.start_date}" if time.undated else None,
         ]
+        crs = DATUM_NAMES.get(self.crs, self.crs if len(self.crs) < 100 else "the file's own")
         return {
             "columns": {role: name for role, name in columns.items() if name},
-            "crs": DATUM_NAMES.get(self.crs, self.crs if len(self.crs) < 100 else "the file's own"),
+            "crs": crs if position.unit == DEGREES else f"{crs}, in {ANGLE_NAMES[position.unit]}",
             "time": ", ".join(filter(None, notes)),
             "timezone": self.timezone,
             "speed_unit": self.speed_unit if self.speed else None,
         }
 
 
-@lru_cache(maxsize=4096)
-def class_code(word: str) -> int:
-    """The position in `VEHICLE_CLASSES` of what a word names, else a code after those."""
-    parts = set(re.findall(r"[^\W\d_]+", re.sub(r"motor\W?_?", "motor", word.lower())))
-    parts |= {part.removesuffix("s") for part in parts}
-    if (name := "_".join(word.lower().split())) in VEHICLES:
-        return VEHICLE_CLASSES.index(name)
-    found = (code for code, words in _CLASS_WORDS.items() if parts.intersection(words.split()))
-    return next(found, UNCLASSIFIED)
-
-
 def stated_errors_m(cells: pl.Series, decimal_comma: bool = False) -> pl.Series:
     """A column of accuracies, in the unit of its heading, or of a cell such as ``±12 ft``."""
-    unit_m: pl.Series | float = length_unit_m(cells.name) or 1.0
-    if cells.dtype == pl.String and cells.str.contains(_WITH_UNIT).any():
-        units = cells.str.extract(_WITH_UNIT, 2)
-        unit_m = units.replace_strict(LENGTHS_M, default=unit_m, return_dtype=pl.Float64)
-        cells = cells.str.replace(_WITH_UNIT, "${1}")
-    return _stated(cells, _UNKNOWN, decimal_comma) * unit_m
+    unit_m = length_unit_m(cells.name) or 1.0
+    cells, sizes = take_units(cells, "distance")
+    errors = _stated(cells, _UNKNOWN, decimal_comma)
+    return errors * (unit_m if sizes is None else sizes.fill_null(unit_m))
 
 
 def length_unit_m(column: str) -> float | None:
     """The size of the unit in a heading: 1 without one, and None if it is not a length."""
-    if (bracketed := normalised(in_brackets(column) or "horizontal")) != "horizontal":
-        return LENGTHS_M.get(bracketed)
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column) or [""]
-    return LENGTHS_M.get(words[-1].lower(), 1.0)
+    unit = split_heading(column, ["distance"]).unit
+    return 1.0 if unit is None or normalised(unit) == "horizontal" else size_of(unit, "distance")
 
 
 def says(cells: pl.Series, words: Collection[str]) -> pl.Series:

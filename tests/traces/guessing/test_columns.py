@@ -18,6 +18,14 @@ BODY = CSV.split("\n", 1)[1]
         "Vehicle ID,Time Stamp,Longitude (deg),Latitude [deg],GPS Speed",
         "id,ts,pos_lng,pos_lat,speed_m_s",
         "Kennzeichen,Zeit,Längengrad,Breitengrad,Geschwindigkeit",
+        "Véhicule,Horodatage,Longitude GPS,Latitude GPS,Vitesse",
+        "placa,fecha_hora,longitud,latitud,velocidad",
+        "targa,ora,longitudine,latitudine,velocità",
+        "Госномер,Время,Долгота,Широта,Скорость (м/с)",
+        "차량번호,일시,경도,위도,속도",
+        "車両ID,日時,経度,緯度,車速",
+        "kenteken,tijdstip,lengtegraad,breedtegraad,snelheid",
+        "plaka,zaman,boylam,enlem,hız",
         "taxi_id,t,X,Y,v",
     ],
 )
@@ -100,3 +108,9 @@ def test_of_two_pairs_of_coordinates_the_one_in_wgs84_is_read():
 def test_whole_numbers_are_scaled_as_their_name_says():
     table = TRUTH.with_columns((pl.col("lon", "lat") * 1e6).round().cast(int).name.suffix("E6"))
     assert_same(read(table.drop("lon", "lat")), TRUTH)
+
+
+def test_a_class_of_several_words_is_read_and_shown():
+    found = read(TRUTH.with_columns(vehicle_type=pl.lit("Pickup Truck")))
+    assert found.fixes.equals(read(TRUTH.with_columns(vehicle_type=pl.lit("van"))).fixes)
+    assert found.notes == "data frame 1 has the class 'Pickup Truck', read as van."

@@ -4,20 +4,21 @@ import polars as pl
 import pytest
 from pyproj import Transformer
 
-from tests.traces.samples import BERLIN, CHENGDU, DENVER, assert_same, driving, read, write
+from tests.traces.samples import (
+    BERLIN,
+    CHENGDU,
+    DENVER,
+    assert_same,
+    driving,
+    read,
+    roads_under,
+    write,
+)
 from wearmap._base import geodesy
 from wearmap._base.errors import WearmapError
 
 TRUTH = driving()
 SPEED = pl.col("speed")
-
-
-def roads_under(truth):
-    def distance_m(lon, lat):
-        road = truth["lon"].to_numpy(), truth["lat"].to_numpy()
-        return geodesy.distance_m(lon[:, None], lat[:, None], *road).min(axis=1)
-
-    return distance_m
 
 
 def moved(truth, shift):
@@ -35,7 +36,8 @@ def test_speed_unit_comes_from_the_positions(unit, factor, name):
     found = read(TRUTH.with_columns(SPEED * factor).rename({"speed": name}))
     assert_same(found, TRUTH)
     assert found.description["speed_unit"] == unit
-    assert f"in {unit}" in found.warnings
+    # Only a heading that is wrong is worth a warning.
+    assert f"in {unit}" in (found.notes if name == "speed" else found.warnings)
 
 
 def test_speed_in_no_known_unit_is_left_out():
@@ -134,7 +136,7 @@ def test_chinese_datums_are_given_or_found(datum):
     assert_same(read(shifted, crs=datum), truth, within_deg=5e-7)
     found = read(shifted, roads_under(truth))
     assert_same(found, truth, within_deg=5e-7)
-    assert "was converted" in found.warnings
+    assert "was converted" in found.notes
     assert "--crs gcj02" in read(shifted).warnings
     assert "looks like" in read(shifted, roads_under(truth), crs="wgs84").warnings
     assert read(truth, roads_under(truth)).warnings == ""

@@ -140,7 +140,7 @@ def test_scatter_does_not_belie_a_column(scatter_m):
 
 def test_unwired_ignition_among_too_few_fixes_to_judge_is_still_named():
     table = driving(vehicles=["a"], fixes=40).with_columns(trip=pl.int_range(40) // 2, ignition=0)
-    assert "drives with its ignition off" in read(table).warnings
+    assert "drives with its ignition off" in read(table, columns={"trip": "trip"}).warnings
 
 
 def test_torques_hdop_is_metres():

@@ -3,7 +3,7 @@ import gzip
 import polars as pl
 import pytest
 
-from tests.traces.samples import DENVER, START_S, assert_same, clock, driving, read, write
+from tests.traces.samples import CHENGDU, DENVER, START_S, assert_same, clock, driving, read, write
 from wearmap._base.errors import WearmapError
 
 TRUTH = driving()
@@ -23,6 +23,11 @@ FORMS = {
         "time": pl.when(TIME % 4 == 0).then(clock("%FT%T%z")).otherwise(clock("%F %T"))
     },
     "utc by name": {"time_utc": clock("%F %T", "UTC")},
+    "offset by name": {"Time (UTC+8)": clock("%F %T", "Asia/Shanghai")},
+    "offset by the date's name": {
+        "date (GMT-6)": clock("%F", "America/Denver"),
+        "time": clock("%T", "America/Denver"),
+    },
     "utc by word": {"time": clock("%F %T UTC", "UTC")},
     "day first": {"time": clock("%d/%m/%Y %H:%M:%S")},
     "month first": {"time": clock("%-m/%-d/%y %-I:%M:%S %p")},
@@ -130,7 +135,8 @@ def test_zone_of_a_log_whose_first_fix_comes_after_the_sample(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "per_s"), [("time (ms)", 1000), ("time_ms", 1000), ("time (min)", 1 / 60)]
+    ("name", "per_s"),
+    [("time (ms)", 1000), ("time_ms", 1000), ("time (mins)", 1 / 60), ("t_h", 1 / 3600)],
 )
 def test_a_count_is_in_the_unit_of_its_name(name, per_s):
     table = TRUTH.with_columns(((TIME - START_S + 8 * 3600) * per_s).alias(name)).drop("time")
@@ -146,3 +152,22 @@ def test_a_date_beyond_the_sample_can_show_the_order(monkeypatch):
     third_of_may = driving(start_s=START_S - 12 * 86_400)
     truth = pl.concat([third_of_may, TRUTH])
     assert_same(read(truth.with_columns(clock("%m/%d/%Y %T"))), truth)
+
+
+def test_an_abbreviation_means_what_it_does_at_the_place(tmp_path):
+    truth = driving(CHENGDU)
+    java = clock("%a %b %d %T CST %Y", "Asia/Shanghai")
+    assert_same(read(write(tmp_path / "t.csv", truth.with_columns(java))), truth)
+    with pytest.raises(WearmapError, match=r"'CST' may mean .*Europe/Berlin.*--timezone"):
+        read(TRUTH.with_columns(java))
+    assert_same(read(TRUTH.with_columns(java), timezone="Asia/Shanghai"), TRUTH)
+
+
+@pytest.mark.parametrize("pattern", ["{}:{}:{}", "{}{}{}"])
+def test_hours_past_24_belong_to_the_next_day(tmp_path, pattern):
+    truth = driving(start_s=START_S + 16 * 3600 - 100)  # From 23:58:20.
+    seconds = TIME - START_S + 8 * 3600
+    parts = (seconds // 3600, seconds // 60 % 60, seconds % 60)
+    written = pl.format(pattern, *(part.cast(str).str.zfill(2) for part in parts))
+    table = truth.with_columns(date=20230515, time=written)
+    assert_same(read(write(tmp_path / "t.csv", table)), truth)

@@ -1,27 +1,32 @@
-"""What each column of a table means: as the user says, by its name, or by its content."""
+"""What each column of a table means: as the user says, or as its name and the driving show."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, product
 
-import numpy as np
 import polars as pl
 
 from wearmap._base.errors import WearmapError
-from wearmap._schema.earth import ROUGH_DEGREE_M
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.names import find, listing
 from wearmap._tables.numbers import as_text
-from wearmap._tables.positions import PositionColumns, find_positions, read_angles, with_letters
+from wearmap._tables.positions import PositionColumns
 from wearmap._tables.sheet import Sheet
-from wearmap._traces.guessing.identities import find_class, find_identities
+from wearmap._traces.guessing import identities, places, speeds
+from wearmap._traces.guessing.geography import RoadDistance
 from wearmap._traces.guessing.quality import find_quality
-from wearmap._traces.guessing.speeds import find_speed
-from wearmap._traces.guessing.steps import Points
-from wearmap._traces.guessing.times import find_time
-from wearmap._traces.layout import Layout
+from wearmap._traces.guessing.times import choose_time, possible_times
+from wearmap._traces.guessing.trials import Reading, Trials
+from wearmap._traces.layout import Layout, TimeColumns
 
 _UNUSED = "none"
+#: Readings are tried on so many rows; and on more, if they have to be sought beyond the sample.
+_TRIED_ROWS, _SOUGHT_ROWS = 20_000, 60_000
+#: The most combinations of columns that are tried, for one from which to judge each role.
+_MOST_READINGS = 100
+#: A reading with driving of this quality needs no rival to be sought.
+_PLAIN_DRIVING = 0.4
+#: A sample is thin if a smaller share of its fixes has a next one of the same vehicle.
+_THIN = 0.3
 
 
 def given_columns(sheet: Sheet, settings: TraceSettings) -> dict[str, str]:
@@ -36,45 +41,79 @@ def given_columns(sheet: Sheet, settings: TraceSettings) -> dict[str, str]:
 
 
 def find_columns(
-    sheet: Sheet, rows: pl.DataFrame, files: pl.Series, settings: TraceSettings
-) -> Layout:
-    """A layout whose columns are settled, from a sample of one or more files like `sheet`."""
+    sheet: Sheet,
+    rows: pl.DataFrame,
+    files: pl.Series,
+    settings: TraceSettings,
+    roads: RoadDistance | None,
+) -> tuple[Layout, list[str]]:
+    """A layout whose columns are settled, from a sample of files like `sheet`; and notes on it."""
     given = given_columns(sheet, settings)
     free = [column for column in sheet.columns if column not in given.values()]
-    position = _positions(sheet, rows, free, given)
-    free = [column for column in free if column not in position.columns]
-    time = find_time(rows, free, given.get("time"), given.get("date"))
-    if time is None:
+    positions = _possible_positions(sheet, rows, free, given)
+    free = _without(free, *(p.columns for p in positions)) if sheet.named else free
+    times = possible_times(rows, free, given.get("time") or None, given.get("date") or None)
+    if not times:
         raise _no_time(sheet, rows, given.get("time") or find(free, ["time", "timestamp"]))
-    free = [column for column in free if column not in time.columns]
-    layout = Layout(position, time, settings.start_date, position.has_decimal_comma(rows))
-
-    speed = given["speed"] if "speed" in given else find_speed(rows, free)
-    kind = given["class"] if "class" in given else find_class(rows, free)
+    gauges = [] if "speed" in given else speeds.named_speeds(rows, free)
+    kind = given["class"] if "class" in given else identities.find_class(rows, free)
     quality = find_quality(rows, free, given, settings)
-    free = [column for column in free if column not in (speed, kind, *quality.columns.values())]
-    points = _rough_points(sheet, rows, layout)
-    vehicle, trip = find_identities(rows, free, points, files, named=sheet.named)
-    return replace(
-        layout,
-        vehicle=given.get("vehicle", vehicle) or None,
-        trip=given.get("trip", trip) or None,
+    free = _without(free, [kind, *gauges, *quality.columns.values()])
+    vehicles = {} if "vehicle" in given else identities.named_vehicles(rows, free)
+    trips = {} if "trip" in given else identities.named_trips(rows, free)
+
+    each = _TRIED_ROWS // files.n_unique()
+    tried = files.to_frame("file").select(pl.int_range(pl.len()).over("file") < each).to_series()
+    trials = Trials(sheet, rows.filter(tried), files.filter(tried), settings)
+    reading = _first_reading(trials, positions, times, vehicles, free, given)
+    is_plain = len(positions) == len(times) == 1 and (vehicles or "vehicle" in given)
+    if not is_plain and (denser := _denser(trials, reading)):
+        trials = denser
+        reading = _first_reading(trials, positions, times, vehicles, free, given)
+    if trials.driving(reading).moves < 1 and not given.keys() & {"lon", "lat", "geometry"}:
+        others = _without(free, reading.time.columns)
+        positions = places.unnamed_positions(sheet, trials.rows, others) | positions
+
+    reading = reading._replace(position=places.choose_position(trials, reading, positions, roads))
+    reading = reading._replace(time=choose_time(trials, reading, times))
+    free = _without(free, reading.position.columns, reading.time.columns)
+    if "vehicle" not in given:
+        vehicles = {column: doubt for column, doubt in vehicles.items() if column in free}
+        vehicle = identities.choose_vehicle(trials, reading, vehicles, free)
+        reading = reading._replace(vehicle=vehicle)
+    trip = (
+        given["trip"] if "trip" in given else identities.choose_trip(trials, reading, trips, free)
+    )
+    speed = given["speed"] if "speed" in given else next(iter(gauges), None)
+    if len(gauges) > 1:
+        choice = speeds.choose_speed(trials.rows, gauges, trials.steps(reading))
+        speed = trials.settle("speed", choice, gauges, "'{}'".format, "speed={}".format)
+    layout = Layout(
+        reading.position,
+        reading.time,
+        settings.start_date,
+        reading.position.has_decimal_comma(rows),
+        vehicle=reading.vehicle,
+        trip=trip or None,
         speed=speed or None,
         vehicle_class=kind or None,
         quality=quality,
+        speed_unit_in_cells=speeds.unit_in_cells(rows[speed]) if speed else None,
     )
+    return layout, trials.notes
 
 
-def _positions(
+def _without(columns: Sequence[str], *taken: Sequence[str | None]) -> list[str]:
+    return [column for column in columns if not any(column in some for some in taken)]
+
+
+def _possible_positions(
     sheet: Sheet, rows: pl.DataFrame, free: Sequence[str], given: Mapping[str, str]
-) -> PositionColumns:
-    if geometry := given.get("geometry"):
-        found = find_positions(rows, [geometry])
-    else:
-        found = find_positions(rows, free, given.get("lon"), given.get("lat"))
-        if found is None and "lon" not in given and "lat" not in given:
-            found = _positions_by_content(sheet, rows, free)
-    if found is None:
+) -> dict[PositionColumns, float]:
+    found = places.named_positions(rows, free, given)
+    if not found and not given.keys() & {"lon", "lat", "geometry"}:
+        found = places.unnamed_positions(sheet, rows, free)
+    if not found:
         cure = f"Name them with --columns lon=NAME,lat=NAME. {_columns_are(sheet)}"
         cause = (
             "holds no points" if "geometry" in sheet.columns else "has no longitude and latitude"
@@ -83,44 +122,48 @@ def _positions(
     return found
 
 
-def _positions_by_content(
-    sheet: Sheet, rows: pl.DataFrame, free: Sequence[str]
-) -> PositionColumns | None:
-    """Two columns side by side whose numbers have many decimals and stay close together."""
-    some = rows.gather_every(rows.height // 500 + 1)
-    spreads = {}
-    for column in free:
-        values = read_angles(some[column], False).drop_nulls().drop_nans().to_numpy()
-        values = values[np.isfinite(values) & (values != 0)]
-        if len(values) < max(1, 0.1 * some.height):
-            continue
-        low, middle, high = np.percentile(values, [10, 50, 90])
-        # Degrees have over three decimals, and reach 18,000 when written with minutes (ddmm.mm).
-        fine = np.mean(np.abs(values * 1000 - np.round(values * 1000)) > 1e-4) > 0.5
-        if fine and abs(middle) <= 18_000 and high - low < 30:
-            spreads[column] = high - low
-        # Projected metres. They rank behind any pair in degrees, whose spreads are below 30.
-        elif 1e5 < abs(middle) < 3e7 and high - low < 1e6 and (values % 1 != 0).any():
-            spreads[column] = (high - low) / ROUGH_DEGREE_M + 30
-    at = sheet.columns.index
-    pairs = [(a, b) for a, b in pairwise(spreads) if at(b) - at(a) <= 2 or len(spreads) == 2]
-    if not pairs:
+def _first_reading(
+    trials: Trials,
+    positions: Mapping[PositionColumns, float],
+    times: Mapping[TimeColumns, float],
+    vehicles: Mapping[str, float],
+    free: Sequence[str],
+    given: Mapping[str, str],
+) -> Reading:
+    """The columns to hold fixed while each role is judged, since none can be judged alone."""
+    by_name = sorted(positions, key=positions.__getitem__), sorted(times, key=times.__getitem__)
+    ids = [given["vehicle"] or None] if "vehicle" in given else [*vehicles, None]
+    first = Reading(by_name[0][0], by_name[1][0], ids[0])
+    if trials.driving(first).quality > _PLAIN_DRIVING:
+        return first
+    if "vehicle" not in given:
+        ids += identities.find_labels(trials.rows, _without(free, ids))
+    readings = (
+        Reading(position, time, vehicle)
+        for vehicle, position, time in product(ids, *by_name)
+        if vehicle not in (*position.columns, *time.columns)
+    )
+    best = max(
+        islice(readings, _MOST_READINGS), key=lambda r: trials.driving(r).gain, default=first
+    )
+    return best if trials.driving(best).gain > trials.driving(first).gain + 1 else first
+
+
+def _denser(trials: Trials, reading: Reading) -> Trials | None:
+    """Rows of one span of time, if the sample is too thin to show the driving.
+
+    That is so among many vehicles, or where the rows are in no order.
+    """
+    sheet, joined = trials.sheet, trials.steps(reading).joined
+    is_thin = joined.sum() < _THIN * len(joined) or trials.driving(reading).gain < 0
+    if not is_thin or trials.files.n_unique() > 1 or sheet.estimate_rows() < 2 * trials.rows.height:
         return None
-    x, y = min(pairs, key=lambda pair: spreads[pair[0]] + spreads[pair[1]])
-    return with_letters(rows, sheet.columns, PositionColumns(x, y, ordered=False))
-
-
-def _rough_points(sheet: Sheet, rows: pl.DataFrame, layout: Layout) -> Points:
-    """Good enough to tell vehicles apart, before the axes, the units and the dates are settled."""
-    x, y = layout.position.read(rows, layout.decimal_comma)
-    finite = np.isfinite(x) & np.isfinite(y)
-    if finite.any() and np.median(np.maximum(np.abs(x), np.abs(y))[finite]) > 360:
-        x, y = ((axis - np.median(axis[finite])) / ROUGH_DEGREE_M for axis in (x, y))
-    elif finite.any() and np.median(np.abs(y[finite])) > 90:
-        x, y = y, x
-    order = layout.time.date_order(rows) or "dmy"
-    ms = replace(layout, date_order=order).read_times(sheet, rows).ms
-    return Points(x, y, (ms / 1000).to_numpy())
+    rows = next(sheet.chunks(sheet.columns))
+    files = pl.zeros(rows.height, pl.Int64, eager=True)
+    ms = Trials(sheet, rows, files, trials.settings).stamps(reading).ms
+    start = max(0, ms.count() - _SOUGHT_ROWS) // 2
+    span = ms.arg_sort(nulls_last=True).slice(start, _SOUGHT_ROWS).sort()
+    return Trials(sheet, rows[span], files[span], trials.settings)
 
 
 def _no_time(sheet: Sheet, rows: pl.DataFrame, column: str | None) -> WearmapError:

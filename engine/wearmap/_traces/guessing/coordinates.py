@@ -7,26 +7,32 @@ import numpy as np
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import Pair
+from wearmap._base.remarks import Note
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.positions import PositionColumns, plain_crs, to_wgs84
 from wearmap._tables.sheet import Sheet
 from wearmap._traces.guessing import geography
-from wearmap._traces.guessing.geography import SHIFTED_ROADS, DatumFit, RoadDistance
+from wearmap._traces.guessing.geography import SHIFTED_ROADS, DatumFit
+from wearmap._traces.guessing.scales import are_degrees
+from wearmap._traces.guessing.scoring import AT_OFFSET, IN_RANGE, Candidate, Surroundings, choose
 from wearmap._traces.layout import DATUM_NAMES
 from wearmap_kernels.jit import Floats
 
 _CHINA = ("Asia/Shanghai", "Asia/Urumqi")
-#: Coordinates can be degrees if this share of them is in range; the rest may be bad rows.
-_IN_RANGE = 0.3
+#: The doubt of exchanging axes whose order is stated. WKT is often written latitude first, so the
+#: times' offset outranks it; it ties with columns' names; and only roads outrank the user.
+_SAID_BY_WKT, _SAID_BY_NAMES, _SAID_BY_USER = AT_OFFSET / 2, AT_OFFSET, 1.9
+_MARGIN = 0.05
 #: A file needs this many different places to have another datum than its group.
 _ENOUGH_PLACES = 60
 
 
 class Coordinates:
-    """Settles the coordinates of the files of one group, whose pooled points are `pool`."""
+    """Settles the axes and the system of the files of one group, whose pooled points are `pool`."""
 
-    def __init__(self, settings: TraceSettings, roads: RoadDistance | None, pool: Pair) -> None:
-        self._settings, self._roads, self._pool = settings, roads, pool
+    def __init__(self, settings: TraceSettings, surroundings: Surroundings, pool: Pair) -> None:
+        self._settings, self._surroundings, self._pool = settings, surroundings, pool
+        self._roads = surroundings.roads
         self._fits: dict[bool, DatumFit | None] = {}
 
     def settle(
@@ -43,64 +49,71 @@ class Coordinates:
             x, y = self._pool
         if not len(x):
             return False, crs
-        swapped, why = self._axes(x, y, crs)
-        if swapped is None:
-            swapped, why = self._axes(*self._pool, crs)
-        if swapped is None and not columns.ordered and not _is_projected(crs):
-            raise _unknown_axes(sheet, columns)
-        if swapped and columns.ordered:
-            warn(f"has latitude and longitude swapped ({why}); they were put right")
+        if crs in DATUM_NAMES and geography.is_diagonal(x, y):
+            raise sheet.error(
+                None,
+                f"its longitude ('{columns.x}') equals its latitude ('{columns.y}') in every row",
+                "One was written twice. Export it again, or name other columns with --columns.",
+            )
+        swapped = self._is_swapped(sheet, columns, (x, y), crs, warn)
         x, y = (y, x) if swapped else (x, y)
         if crs in DATUM_NAMES:
-            crs = self._datum(sheet, x, y, crs, bool(swapped), warn)
+            crs = self._datum(sheet, x, y, crs, swapped, warn)
         elif not geography.is_land(*geography.centre(*_on_earth(sheet, x, y, crs))):
             warn(f"lies at sea if it is in {crs[:60]}; check --crs")
-        return bool(swapped), crs
+        return swapped, crs
 
     def _system(self, sheet: Sheet, x: Floats, y: Floats, warn: Callable[[str], None]) -> str:
         given, stated = self._settings.crs, plain_crs(sheet.crs)
-        degrees = max(geography.share_in_range(x, y), geography.share_in_range(y, x)) >= _IN_RANGE
-        if stated and _is_projected(stated) and not (given and _is_projected(given)):
+        if stated and is_projected(stated) and not (given and is_projected(given)):
             if given:
                 warn(f"states its own coordinate system, so --crs {given[:60]} was not applied")
             return stated
-        if given and _is_projected(given) and degrees and _spans_little(x, y):
+        if given and is_projected(given) and are_degrees(x, y) and _spans_little(x, y):
             warn(f"is in degrees, so --crs {given[:60]} was not applied to it")
             return stated or "wgs84"
-        crs = given or stated or "wgs84"
-        if not degrees and not _is_projected(crs):
-            example = "{:.10g}, {:.10g}".format(*geography.centre(x, y))
-            cause = (
-                f"its coordinates, such as {example}, are not degrees, and it has no CRS for them"
-            )
-            raise sheet.error(None, cause, sheet.crs_cure)
-        return crs
+        return given or stated or "wgs84"
 
-    def _axes(self, x: Floats, y: Floats, crs: str) -> tuple[bool | None, str]:
-        """True if only the exchanged axes make sense, False if only these do; and the reason."""
-        ways = (
-            [to_wgs84(x, y, crs), to_wgs84(y, x, crs)] if _is_projected(crs) else [(x, y), (y, x)]
-        )
-        possible = [geography.share_in_range(*way) >= _IN_RANGE for way in ways]
-        if not all(possible):
-            return possible[1], "its latitudes are out of range"
-        ways = [geography.in_range(*way) for way in ways]
-        if self._roads:
-            for swapped, way in enumerate(ways):
-                if geography.is_covered(*way, self._roads):
-                    return bool(swapped), "only then does it lie on the roads"
-        if _is_projected(crs):
-            return None, ""
-        centres = [geography.centre(*way) for way in ways]
-        land = [geography.is_land(*centre) for centre in centres]
-        if "lon" in self._settings.columns or not any(land):
-            return None, ""
-        if not all(land):
-            return land[1], "it would lie at sea"
-        zones = [geography.zone_at(*centre) == self._settings.timezone for centre in centres]
-        if zones[0] != zones[1]:
-            return zones[1], f"only then does it lie in {self._settings.timezone}"
-        return None, ""
+    def _is_swapped(
+        self,
+        sheet: Sheet,
+        columns: PositionColumns,
+        points: Pair,
+        crs: str,
+        warn: Callable[[str], None],
+    ) -> bool:
+        """Both orders drive equally well, so it is their places that are scored."""
+        if "lon" in self._settings.columns or is_projected(crs):
+            doubt = _SAID_BY_USER
+        elif columns.x == columns.y and not sheet.crs:
+            doubt = _SAID_BY_WKT * columns.ordered
+        else:
+            doubt = _SAID_BY_NAMES * columns.ordered
+        for x, y in (points, self._pool):
+            ways = [(x, y), (y, x)]
+            if is_projected(crs):
+                ways = [to_wgs84(*way, crs) for way in ways]
+            elif (possible := [geography.share_in_range(*w) >= IN_RANGE for w in ways]) == [1, 0]:
+                return False
+            elif not any(possible):
+                continue
+            kept, exchanged = (self._surroundings.support(*way) for way in ways)
+            choice = choose(
+                [
+                    Candidate(False, 0.0, support=sum(kept.values())),
+                    Candidate(True, doubt, support=sum(exchanged.values())),
+                ],
+                _MARGIN,
+            )
+            if kept.keys() == exchanged.keys() and x is points[0] and len(self._pool[0]) > len(x):
+                continue  # The other files may show more.
+            if choice.close:
+                raise _unknown_axes(sheet, columns, ways)
+            if choice.best.value and columns.ordered:
+                why = next(reason for reason in exchanged if reason not in kept)
+                warn(f"has latitude and longitude swapped (only then {why}); they were put right")
+            return choice.best.value
+        return False
 
     def _datum(
         self,
@@ -160,21 +173,27 @@ def _overrule(
     if not fit.clear:
         cause = f"may be in {DATUM_NAMES[best]}, but the roads do not settle it ({evidence})"
         raise sheet.error(None, cause, f"Give --crs {best} or --crs {crs}.")
-    warn(f"is in {DATUM_NAMES[best]} ({evidence}), and was converted to WGS 84")
+    warn(Note(f"is in {DATUM_NAMES[best]} ({evidence}), and was converted to WGS 84"))
     return best
 
 
-def _unknown_axes(sheet: Sheet, columns: PositionColumns) -> WearmapError:
+def _unknown_axes(sheet: Sheet, columns: PositionColumns, ways: list[Pair]) -> WearmapError:
     cure = f"Give --columns lon={columns.x},lat={columns.y} or the reverse, --roads or --timezone."
     if columns.x == columns.y:
         cure = "Give --roads or --timezone, or name the column lat_lon or lon_lat."
-    cause = "does not show which number is the longitude and which the latitude"
+    zones = (geography.zone_at(*geography.centre(*geography.in_range(*way))) for way in ways)
+    cause = (
+        "does not show which number is the longitude and which the latitude: in one order of the "
+        "axes it lies in {}, and in the other in {}".format(*zones)
+    )
+    if columns.ordered:
+        cause += ", which agrees with the UTC offset of its times"
     return sheet.error(None, cause, cure)
 
 
 def _on_earth(sheet: Sheet, x: Floats, y: Floats, crs: str) -> Pair:
     lon, lat = to_wgs84(x, y, crs)
-    if geography.share_in_range(lon, lat) < _IN_RANGE:
+    if geography.share_in_range(lon, lat) < IN_RANGE:
         raise sheet.error(None, f"its coordinates lie outside {crs[:60]}", "Check --crs.")
     return geography.in_range(lon, lat)
 
@@ -185,8 +204,9 @@ def _spans_little(x: Floats, y: Floats) -> bool:
 
 
 @lru_cache
-def _is_projected(crs: str) -> bool:
-    if crs in DATUM_NAMES:
+def is_projected(crs: str | None) -> bool:
+    """Whether coordinates in that system are lengths, not angles."""
+    if crs is None or crs in DATUM_NAMES:
         return False
     from pyproj import CRS
 

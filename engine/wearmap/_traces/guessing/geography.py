@@ -86,6 +86,20 @@ def is_covered(lon: Floats, lat: Floats, roads: RoadDistance) -> bool:
     return bool((roads(lon[some], lat[some]) < COVERED_M).any())
 
 
+def share_on_roads(lon: Floats, lat: Floats, roads: RoadDistance) -> float:
+    """Of some different places."""
+    lon, lat = distinct_places(*in_range(*located(lon, lat)), 200)
+    return float(np.mean(roads(lon, lat) < _ON_ROAD_M)) if len(lon) else 0.0
+
+
+def is_diagonal(x: Floats, y: Floats) -> bool:
+    """Whether the two coordinates of points that differ are one number, written twice."""
+    if not (x == y).any():
+        return False
+    x, y = located(x, y)
+    return len(x) > 1 and bool(np.mean(x == y) > 0.95 and np.ptp(x))
+
+
 def fit_datums(
     x: Floats, y: Floats, roads: RoadDistance, expected: str | None = None
 ) -> DatumFit | None:

@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from wearmap._base.geodesy import Pair, distance_m
+from wearmap._base.geodesy import distance_m
+from wearmap._base.remarks import Note
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.dates import DateOrder
-from wearmap._tables.numbers import as_text, parse_numbers
+from wearmap._tables.numbers import as_text
 from wearmap._tables.positions import to_wgs84
 from wearmap._tables.sheet import Sheet
 from wearmap._tables.times import FIRST_MS
 from wearmap._traces.guessing import geography
 from wearmap._traces.guessing.columns import find_columns
-from wearmap._traces.guessing.coordinates import Coordinates
-from wearmap._traces.guessing.identities import names_a_vehicle
+from wearmap._traces.guessing.positions import Positions
 from wearmap._traces.guessing.quality import believed
 from wearmap._traces.guessing.speeds import SpeedScale, measure_scale, stated_unit
 from wearmap._traces.guessing.steps import Points, Steps
@@ -86,8 +86,8 @@ class FileGroup:
         parts = [rows[sheet.columns].head(each) for _, rows in samples]
         self._pool = pl.concat(parts)
         self._files = pl.Series(np.repeat(np.arange(len(parts)), [len(part) for part in parts]))
-        self._layout = find_columns(sheet, self._pool, self._files, settings)
-        self._coordinates = Coordinates(settings, roads, self._read_xy(self._pool))
+        self._layout, self._notes = find_columns(sheet, self._pool, self._files, settings, roads)
+        self._positions = Positions(sheet, self._pool, self._files, self._layout, settings, roads)
         self._order_shown = self._layout.time.date_order(
             pl.concat(rows[self._layout.time.columns] for _, rows in samples)
         )
@@ -100,23 +100,22 @@ class FileGroup:
         """The layout of one file."""
         sheet, rows = sample
         layout, settings = self._layout, self._settings
-        x, y = self._read_xy(rows)
+        for note in self._notes:
+            warn(note)
+        x, y = self._positions.as_written(rows)
         if not len(x):  # A logger may wait for its first fix for longer than the sample.
-            later = (part for part in sheet.chunks(layout.columns) if len(self._read_xy(part)[0]))
-            rows = next(later, rows)
-            sample, (x, y) = FileSample(sheet, rows), self._read_xy(rows)
-        swapped, crs = self._coordinates.settle(sheet, layout.position, x, y, warn)
+            chunks = sheet.chunks(layout.columns)
+            rows = next((part for part in chunks if len(self._positions.as_written(part)[0])), rows)
+            sample, (x, y) = FileSample(sheet, rows), self._positions.as_written(rows)
+        position, crs, degrees = self._positions.settle(sheet, rows, (x, y), warn)
         layout = replace(
             layout,
-            position=replace(layout.position, swapped=layout.position.swapped != swapped),
+            position=position,
             crs=crs,
-            timezone=settings.timezone
-            or self._zone(*to_wgs84(*((y, x) if swapped else (x, y)), crs)),
+            timezone=settings.timezone or self._zone(*to_wgs84(*degrees, crs)),
+            has_spaced_ids=any(_has_spaces(rows[c]) for c in (layout.vehicle, layout.trip) if c),
             date_order=settings.date_order or self._date_order(rows),
         )
-        by_content = sheet.named and "vehicle" not in settings.columns
-        if by_content and layout.vehicle and not names_a_vehicle(layout.vehicle):
-            warn(f"holds several vehicles, which were told apart by column '{layout.vehicle}'")
         if layout.time.undated:
             warn(f"has times without a date; they count from {layout.start_date} (--start-date)")
         if layout.quality.columns:
@@ -128,9 +127,6 @@ class FileGroup:
             if layout.speed:
                 return self._with_speed_unit(sample, layout, layout.speed, steps, warn)
         return layout
-
-    def _read_xy(self, rows: pl.DataFrame) -> Pair:
-        return geography.located(*self._layout.position.read(rows, self._layout.decimal_comma))
 
     def _zone(self, lon: np.ndarray, lat: np.ndarray) -> str:
         lon, lat = geography.in_range(lon, lat)
@@ -166,7 +162,7 @@ class FileGroup:
         steps: Steps,
         warn: Callable[[str], None],
     ) -> Layout:
-        given, stated = self._settings.speed_unit, stated_unit(column)
+        given, stated = self._settings.speed_unit, layout.speed_unit_in_cells or stated_unit(column)
         speeds = _speeds(sample.rows, layout)
         own = measure_scale(steps, speeds)
         scale = self._group_scale(sample, layout, own) or own
@@ -183,8 +179,10 @@ class FileGroup:
             why = "agrees with the positions in no usual unit" if scale else "has no known unit"
             warn(f"has a column '{column}' that {why}, so it was not used (see --speed-unit)")
             return replace(layout, speed=None)
-        if unit != (stated or "m/s"):
-            warn(f"has '{column}' in {unit}, not in {stated or 'm/s'}, as its positions show")
+        if stated and unit != stated:
+            warn(f"has '{column}' in {unit}, not in {stated}, as its positions show")
+        elif not stated and unit != "m/s":
+            warn(Note(f"has '{column}' in {unit}, as its positions show"))
         return replace(layout, speed_unit=unit)
 
     def _group_scale(
@@ -230,7 +228,11 @@ def _some_vehicles(sheet: Sheet, layout: Layout) -> pl.DataFrame:
 
 
 def _speeds(rows: pl.DataFrame, layout: Layout) -> np.ndarray:
-    return parse_numbers(rows[layout.speed or ""], layout.decimal_comma).to_numpy()
+    return layout.read_speeds(rows).to_numpy()
+
+
+def _has_spaces(ids: pl.Series) -> bool:
+    return ids.dtype == pl.String and ids.str.contains(r"[\s\u200b\ufeff\p{M}]").any()
 
 
 def _steps(

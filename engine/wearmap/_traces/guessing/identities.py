@@ -1,98 +1,193 @@
 """Which columns say whose fix a row is, and of what class of vehicle."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from wearmap._base.remarks import Note
+from wearmap._schema.class_names import class_code
 from wearmap._schema.vehicles import UNCLASSIFIED
-from wearmap._tables.names import find_all
+from wearmap._tables.names import find_all, find_nested
 from wearmap._tables.numbers import as_text, is_blank
-from wearmap._traces.guessing.steps import Points, Steps
-from wearmap._traces.layout import class_code
+from wearmap._traces.guessing.scoring import Candidate, Driving, choose
+from wearmap._traces.guessing.steps import Steps
+from wearmap._traces.guessing.trials import Reading, Trials
 
-_VEHICLE = """vehicle vehicleid vehid veh vehicleno vehiclenum vehiclenumber vehicleref
-    vehiclevehicleid vid carid taxiid taxi cabid busid truckid plate licenseplate licenceplate
-    plateno registration vin deviceid imei unitid trackerid assetid probeid driverid userid uid
-    车辆id 车辆编号 车辆 车牌号 车牌 车牌号码 车号 车辆标识 出租车id 司机id 设备id 设备号 终端号
-    車両id fahrzeug fahrzeugid kennzeichen vehicule vehiculo veicolo matricula"""
-#: These may also number the rows, or describe them.
-_PERHAPS_VEHICLE = "id car cab bus device driver user unit entityid 编号"
-_TRIP = """trip tripid tripno tripnumber orderid trajectoryid trajid trackid traceid journeyid
-    rideid trackfid sessionid 订单id 订单号 订单编号 行程id 轨迹id fahrt fahrtid"""
-_CLASS = "class vehicleclass vehclass vclass vehicletype vehtype vtype 车型 车辆类型 fahrzeugtyp"
-_PERHAPS_CLASS = "type category mode 类型"
+#: The doubt of a name that may also number the rows, or describe them.
+_VAGUE = 0.75
+#: The names of IDs, under the doubt that each leaves.
+_VEHICLE = {
+    0.0: """vehicle vehicleid vehid veh vehicleno vehiclenum vehiclenumber vehicleref vid carid
+        taxiid taxi cabid busid truckid 车辆id 车辆编号 车辆 车号 车辆标识 出租车id 車両id 車両 차량
+        차량id fahrzeug fahrzeugid vehicule idvehicule vehiculo idvehiculo veiculo idveiculo veicolo
+        voertuig pojazd araç kendaraan автомобиль""",
+    0.06: """plate licenseplate licenceplate plateno registration vin 车牌号 车牌 车牌号码 車牌 車番
+        차량번호 kennzeichen immatriculation matricula placa targa kenteken plaka госномер""",
+    0.12: "deviceid imei unitid trackerid assetid probeid 设备id 设备号 终端号",
+    0.18: "driverid userid uid 司机id",
+    _VAGUE: "id car cab bus device driver user unit entityid 编号",
+}
+_TRIP = {
+    0.0: """trip tripid tripno tripnumber trajectoryid trajid journeyid rideid 行程id 轨迹id fahrt
+        fahrtid trajet viaje viagem viaggio rit поездка рейс""",
+    0.06: "orderid trackid traceid trackfid sessionid 订单id 订单号 订单编号",
+}
+#: The doubt of a code or a first column where there is no header; of doing without a column; and of
+#: any other column.
+_LIKELY, _NO_COLUMN, _UNLIKELY = 0.82, 0.9, 0.96
+_NO_TRIP_COLUMN = 0.25
+_MARGIN = 0.05
+_CLASS = """class vehicleclass vehclass vclass vehicletype vehtype vtype vehiclecategory 车型
+    车辆类型 車種 차종 fahrzeugtyp fahrzeugart fahrzeugklasse typevehicule typedevehicule
+    tipovehiculo tipodevehiculo tipoveiculo tipoveicolo voertuigtype"""
+_PERHAPS_CLASS = "type category mode typ tipo 类型 тип"
 
 #: If more than this share of a vehicle's steps are impossible, it is really several vehicles.
 _MIXED = 0.05
-#: Shares of impossible steps that differ by less than this are alike.
-_NOISE = 0.02
+#: IDs that part no more than this share of the steps differently give the same result.
+_FEW_STEPS = 0.1
+#: Rows that drive this well together are not each a vehicle of its own, whatever a column says.
+_SOME_DRIVING = 0.3
 
 
-def find_identities(
-    rows: pl.DataFrame, free: Sequence[str], points: Points, files: pl.Series, *, named: bool
-) -> tuple[str | None, str | None]:
-    """The vehicle column and the trip column, among the columns that have no other meaning."""
-    trip = _first_filled(rows, find_all(free, _TRIP.split()))
-    if vehicle := _first_filled(rows, find_all(free, _VEHICLE.split())):
-        return vehicle, trip
-    by_file = Steps(points, files)
-    mixed = by_file.jump_share() > _MIXED
-    for column in find_all(free, _PERHAPS_VEHICLE.split()):
-        ids = rows[column].drop_nulls()
-        if len(ids) and (ids.n_unique() < 0.98 * len(ids) or (mixed and not _is_row_number(ids))):
-            return column, trip
-    if named and not mixed:
-        return None, trip
+def named_vehicles(rows: pl.DataFrame, free: Sequence[str]) -> dict[str, float]:
+    """The columns with a vehicle's name, each with its doubt."""
+    found = _named(rows, free, _VEHICLE)
+    return {c: doubt for c, doubt in found.items() if doubt < _VAGUE or not _is_row_number(rows[c])}
+
+
+def named_trips(rows: pl.DataFrame, free: Sequence[str]) -> dict[str, float]:
+    """The columns with a trip's name, each with its doubt."""
+    return _named(rows, free, _TRIP)
+
+
+def find_labels(rows: pl.DataFrame, free: Sequence[str]) -> list[str]:
+    """The columns whose cells could be IDs, the likeliest first."""
     labels = [column for column in free if _is_label(rows[column])]
-    found = _separating(rows, labels, points, by_file, named)
-    if not found:
-        return None, trip
     # A vehicle has several trips, so it is the ID with the fewest values.
-    vehicle = min(
-        (c for c in found if c == found[0] or _is_code(rows[c])), key=lambda c: rows[c].n_unique()
-    )
+    return sorted(labels, key=lambda c: (not _looks_like_id(rows, c), rows[c].n_unique()))
+
+
+def choose_vehicle(
+    trials: Trials, reading: Reading, named: Mapping[str, float], free: Sequence[str]
+) -> str | None:
+    """The column that parts the rows into vehicles which drive; None if each file is one."""
+    rows, reading = trials.rows, reading._replace(vehicle=None, trip=None)
+    whole = trials.driving(reading)
+    is_mixed = whole.jump_share > _MIXED
+
+    def candidate(column: str, doubt: float) -> Candidate[str | None]:
+        driving = trials.driving(reading._replace(vehicle=column))
+        cuts = _cuts(whole, rows[column])
+        if doubt < _VAGUE:  # For privacy, some feeds give a vehicle a new ID every few fixes.
+            cuts = max(0, cuts - int((rows[column].unique_counts() > 1).sum()))
+        return Candidate(column, doubt, driving, cuts=cuts)
+
+    candidates = [
+        candidate(column, doubt)
+        for column, doubt in named.items()
+        if is_mixed
+        or (doubt < _VAGUE and whole.quality < _SOME_DRIVING)
+        or rows[column].n_unique() < 0.98 * rows[column].count()
+    ]
+    candidates.append(Candidate(None, _NO_COLUMN, whole))
+    so_far = choose(candidates, _MARGIN).best.driving or whole
+    if not trials.sheet.named or so_far.jump_share > _MIXED or (is_mixed and not so_far.moves):
+        by_file = trials.steps(reading)
+        for column in find_labels(rows, [column for column in free if column not in named]):
+            likely = not trials.sheet.named and _looks_like_id(rows, column)
+            found = candidate(column, _LIKELY if likely else _UNLIKELY)
+            untangles = is_mixed and _untangles(trials, reading._replace(vehicle=column), whole)
+            if untangles or (likely and _is_steady(rows[column], by_file)):
+                candidates.append(found)
+    choice = choose(candidates, _MARGIN, _link_alike)
+    if (best := choice.best.value) and best not in named and trials.sheet.named:
+        trials.notes.append(Note(f"holds several vehicles, which were told apart by '{best}'"))
+    return trials.settle("vehicle", choice, named, _name, lambda c: f"vehicle={c or 'none'}")
+
+
+def choose_trip(
+    trials: Trials, reading: Reading, named: Mapping[str, float], free: Sequence[str]
+) -> str | None:
+    """The column that parts a vehicle's rows into trips, and not at nearly every step."""
+    rows, vehicle = trials.rows, reading.vehicle
+    if vehicle and not trials.sheet.named:
+        by_vehicle = trials.steps(reading)
+        is_mixed = trials.driving(reading).jump_share > _MIXED
+        named = {
+            column: 0.0
+            for column in find_labels(rows, free)
+            if column != vehicle
+            and _is_code(rows[column])
+            and rows[[vehicle, column]].n_unique() <= 1.05 * rows[column].n_unique()
+            and (is_mixed or _is_steady(rows[column], by_vehicle))
+        }
+    named = {column: doubt for column, doubt in named.items() if column != vehicle}
     if not named:
-        by_vehicle = Steps(points, rows[vehicle])
-        codes = (c for c in labels if c != vehicle and _is_code(rows[c]))
-        nested = (c for c in codes if rows[[vehicle, c]].n_unique() <= 1.05 * rows[c].n_unique())
-        trip = next((c for c in nested if c in found or _is_steady(rows[c], by_vehicle)), None)
-    return vehicle, None if trip == vehicle else trip
-
-
-@lru_cache
-def names_a_vehicle(column: str) -> bool:
-    """Whether a column has one of the usual names of an ID."""
-    return bool(find_all([column], f"{_VEHICLE} {_PERHAPS_VEHICLE} {_TRIP}".split()))
-
-
-def _separating(
-    rows: pl.DataFrame, labels: Sequence[str], points: Points, by_file: Steps, named: bool
-) -> list[str]:
-    """The labels that untangle mixed vehicles; else, without names, those that behave as IDs."""
-    before = by_file.jump_share()
-    after = {column: Steps(points, rows[column]).jump_share() for column in labels}
-    enough = min(before / 2, min(after.values(), default=0) + _NOISE) if before > _MIXED else 0
-    untangling = [column for column in labels if after[column] < enough]
-    if untangling or named:
-        return untangling
-    likely = [column for column in labels if column == rows.columns[0] or _is_code(rows[column])]
-    return [c for c in likely if after[c] <= before + _NOISE and _is_steady(rows[c], by_file)]
+        return None
+    whole = trials.driving(reading)
+    candidates: list[Candidate[str | None]] = [
+        Candidate(c, doubt, trials.driving(reading._replace(trip=c)), cuts=_cuts(whole, rows[c]))
+        for c, doubt in named.items()
+    ]
+    candidates.append(Candidate(None, _NO_TRIP_COLUMN, whole))
+    # A vehicle's driving is parted at its gaps anyway, so a close call changes little.
+    choice = choose(candidates, _MARGIN, lambda *_: True)
+    return trials.settle("trip", choice, named, _name, lambda c: f"trip={c or 'none'}")
 
 
 def find_class(rows: pl.DataFrame, free: Sequence[str]) -> str | None:
-    """The column of vehicle classes."""
-    if column := _first_filled(rows, find_all(free, _CLASS.split())):
-        return column
-    for column in find_all(free, _PERHAPS_CLASS.split()):
-        words = as_text(rows[column]).drop_nulls().unique().head(100)
-        if any(class_code(word) != UNCLASSIFIED for word in words):
-            return column
-    return None
+    """The column of vehicle classes: of several, the one that names a class in most rows."""
+    sure = [column for column in find_nested(free, _CLASS.split()) if _is_filled(rows[column])]
+    known = {}
+    for column in (*sure, *find_all(free, _PERHAPS_CLASS.split())):
+        counts = as_text(rows[column]).drop_nulls().alias("word").value_counts(sort=True).head(100)
+        known[column] = sum(n for word, n in counts.iter_rows() if class_code(word) != UNCLASSIFIED)
+    best = max(known, key=known.__getitem__, default=None)
+    return best if best and (known[best] or best in sure) else None
 
 
-def _first_filled(rows: pl.DataFrame, columns: Sequence[str]) -> str | None:
-    return next((column for column in columns if not is_blank(rows[column].unique()).all()), None)
+def _named(rows: pl.DataFrame, free: Sequence[str], names: Mapping[float, str]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for doubt, words in names.items():
+        for column in find_nested(free, words.split()):
+            # "trip.id" and "stop.id" say whose ID they are.
+            if _is_filled(rows[column]) and (doubt < _VAGUE or find_all([column], words.split())):
+                found.setdefault(column, doubt)
+    return found
+
+
+def _name(column: str | None) -> str:
+    return f"'{column}'" if column else "no column"
+
+
+def _cuts(whole: Driving, ids: pl.Series) -> float:
+    """How much smooth driving a column's values change in the middle of."""
+    before, after = ids.hash().to_numpy()[whole.rows]
+    return float(whole.smoothness[(before != after) & (whole.smoothness > 0.6)].sum())
+
+
+def _untangles(trials: Trials, reading: Reading, whole: Driving) -> bool:
+    """Whether a column ends the jumps by making vehicles, and not by leaving every fix alone."""
+    driving = trials.driving(reading)
+    if driving.jump_share > whole.jump_share / 2 or driving.gain < 0:
+        return False
+    is_id = _looks_like_id(trials.rows, reading.vehicle or "")
+    return is_id or trials.steps(reading).joined.mean() > 0.5
+
+
+def _link_alike(one: Candidate[str | None], other: Candidate[str | None]) -> bool:
+    """Whether two IDs make nearly the same steps of the rows."""
+    first, second = (set(map(tuple, c.driving.rows.T.tolist())) for c in (one, other) if c.driving)
+    return len(first ^ second) <= _FEW_STEPS * max(len(first), len(second))
+
+
+def _is_filled(cells: pl.Series) -> bool:
+    return not cells.dtype.is_nested() and not is_blank(cells.unique()).all()
+
+
+def _looks_like_id(rows: pl.DataFrame, column: str) -> bool:
+    return column == "1" or _is_code(rows[column])
 
 
 def _is_label(cells: pl.Series) -> bool:

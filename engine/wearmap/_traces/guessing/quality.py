@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from wearmap._base.geodesy import distance_m
+from wearmap._schema.units import UNITS, spellings
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.names import find, find_all
 from wearmap._tables.numbers import as_text, is_blank, parse_numbers
 from wearmap._traces.guessing.steps import Steps
 from wearmap._traces.layout import (
     FASTEST_M_S,
-    LENGTHS_M,
     NETWORK,
     NO_FIX,
     OFF,
@@ -30,10 +30,11 @@ _ACCURACY = """horizontalaccuracy locationhorizontalaccuracy accuracyhorizontal 
     horaccuracy haccuracy hacc gpsaccuracy locationaccuracy positionaccuracy coordsaccuracy accuracy
     gpsacc horizontalerror positionerror eph ehpe 水平精度 定位精度 精度 genauigkeit precisao
     точность acc"""
+_LENGTHS = [spelling for unit in UNITS["distance"] for spelling in spellings(unit)]
 _NAMES = {
     "fix": """valid gpsvalid fixvalid fixquality fixtype gpsfix fix fixstatus fixmode gpsstatus
         gnssfix gpsquality positionvalid validity isvalid 定位状态 是否定位 gps状态 status""",
-    "accuracy": " ".join(name + unit for name in _ACCURACY.split() for unit in ("", *LENGTHS_M)),
+    "accuracy": " ".join(name + unit for name in _ACCURACY.split() for unit in ("", *_LENGTHS)),
     "hdop": """hdop gpshdop gnsshdop positionhdop horizontaldilutionofprecision horizontaldilution
         水平精度因子""",
     "provider": """provider locationprovider locationsource positionsource fixsource locationtype

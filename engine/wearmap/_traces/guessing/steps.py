@@ -6,15 +6,10 @@ import numpy as np
 import polars as pl
 
 from wearmap._base.geodesy import distance_m
-from wearmap._traces.layout import FASTEST_M_S
 from wearmap_kernels.jit import Bools, Floats, Ints
 
 #: Fixes further apart in time say nothing about each other.
 _NEAR_S = 600.0
-#: What the noise of two positions may add to a step.
-_SLACK_M = 100.0
-#: Two fixes with one time that are further apart than this are of two vehicles.
-_SAME_PLACE_M = 10.0
 
 
 class Points(NamedTuple):
@@ -47,12 +42,6 @@ class Steps:
         self.seconds: Floats = np.diff(time_s)
         self.metres: Floats = distance_m(lon[:-1], lat[:-1], lon[1:], lat[1:])
         self.joined: Bools = (group[1:] == group[:-1]) & (self.seconds < _NEAR_S)
-
-    def jump_share(self) -> float:
-        """The share of steps that no vehicle could make, as when several are taken for one."""
-        jumps = self.metres > _SLACK_M + FASTEST_M_S * self.seconds
-        at_once = (self.seconds == 0) & (self.metres > _SAME_PLACE_M)
-        return float((self.joined & (jumps | at_once)).sum() / max(1, self.joined.sum()))
 
     def median_moving_speed_m_s(self) -> float:
         """Zero if nothing moves."""
