@@ -116,8 +116,6 @@ class FileGroup:
             has_spaced_ids=any(_has_spaces(rows[c]) for c in (layout.vehicle, layout.trip) if c),
             date_order=settings.date_order or self._date_order(rows),
         )
-        if layout.time.undated:
-            warn(f"has times without a date; they count from {layout.start_date} (--start-date)")
         if layout.quality.columns:
             layout = _with_believed_quality(sample, layout, warn)
         if layout.speed or not self._checked:
