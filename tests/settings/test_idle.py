@@ -49,6 +49,7 @@ OTHER = {
     "date_order": "mdy",
     "start_date": "2025-03-04",
     "speed_unit": "mph",
+    "position_unit": "e6",
     "encoding": "cp1251",
     "speed": "spline",
     "opmodes": "chen2025",

@@ -38,6 +38,10 @@ Columns = Annotated[
 DateOrder = Annotated[str | None, option("How to read a date such as 01/02/2024.", "dmy|mdy|ymd")]
 StartDate = Annotated[str | None, option("The day of times that have none (2024-01-01).", "DATE")]
 SpeedUnit = Annotated[str | None, option("m/s, km/h, mph or knots. Default: measured.", "UNIT")]
+PositionUnit = Annotated[
+    str | None,
+    option("e5, e6, e7, semicircles, milliarcseconds, ddmm or radians. Default: found.", "UNIT"),
+]
 Encoding = Annotated[str | None, option("Such as gbk or cp1251. Default: detected.", "NAME")]
 MaxBadShare = Annotated[float | None, option("Stop at more bad rows in a file (0.05).", "SHARE")]
 _BRAKING = {
@@ -105,6 +109,11 @@ def check(
     date_order: DateOrder = None,
     start_date: StartDate = None,
     speed_unit: SpeedUnit = None,
+PositionUnit = Annotated[
+    str | None,
+    option("e5, e6, e7, semicircles, milliarcseconds, ddmm or radians. Default: found.", "UNIT"),
+]
+    position_unit: PositionUnit = None,
     encoding: Encoding = None,
     max_bad_share: MaxBadShare = None,
     config: ConfigFile = None,
@@ -127,6 +136,7 @@ def check(
         date_order=date_order,
         start_date=start_date,
         speed_unit=speed_unit,
+        position_unit=position_unit,
         encoding=encoding,
         max_bad_share=max_bad_share,
         config=config,
@@ -167,6 +177,11 @@ def run(
     date_order: DateOrder = None,
     start_date: StartDate = None,
     speed_unit: SpeedUnit = None,
+PositionUnit = Annotated[
+    str | None,
+    option("e5, e6, e7, semicircles, milliarcseconds, ddmm or radians. Default: found.", "UNIT"),
+]
+    position_unit: PositionUnit = None,
     encoding: Encoding = None,
     max_bad_share: MaxBadShare = None,
     config: ConfigFile = None,
@@ -209,6 +224,7 @@ def run(
             date_order=date_order,
             start_date=start_date,
             speed_unit=speed_unit,
+            position_unit=position_unit,
             encoding=encoding,
             max_bad_share=max_bad_share,
             config=config,

@@ -70,6 +70,7 @@ def check(
     date_order: str | None = None,
     start_date: str | date | None = None,
     speed_unit: str | None = None,
+    position_unit: str | None = None,
     encoding: str | None = None,
     max_bad_share: float | None = None,
     config: Config = None,
@@ -89,6 +90,7 @@ def check(
         "date_order": date_order,
         "start_date": start_date,
         "speed_unit": speed_unit,
+        "position_unit": position_unit,
         "encoding": encoding,
         "max_bad_share": max_bad_share,
     }

@@ -62,6 +62,7 @@ def run(
     date_order: str | None = None,
     start_date: str | None = None,
     speed_unit: str | None = None,
+    position_unit: str | None = None,
     encoding: str | None = None,
     max_bad_share: float | None = None,
     config: Config = None,
@@ -90,6 +91,7 @@ def run(
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, where dates can be read two ways.
         start_date: The day of times that have none, such as a simulation's.
         speed_unit: The unit of the speed column. By default, from the positions.
+        position_unit: The unit of scaled degrees, such as ``e6``. By default, from the driving.
         encoding: The encoding of text files. By default, detected.
         max_bad_share: The share of bad rows in a file at which the run stops.
         config: A TOML file, a mapping like it, or `Settings`. The arguments above win over it.
@@ -111,6 +113,7 @@ def run(
         "date_order": date_order,
         "start_date": start_date,
         "speed_unit": speed_unit,
+        "position_unit": position_unit,
         "encoding": encoding,
         "max_bad_share": max_bad_share,
     }

@@ -164,6 +164,8 @@ def _idle_options(sample: FileSample, layout: Layout, settings: TraceSettings) -
         idle["--date-order"] = "the dates can be read in only one way"
     if settings.speed_unit and not layout.speed:
         idle["--speed-unit"] = "no speed column is read"
+    if settings.position_unit not in (None, layout.position.unit):
+        idle["--position-unit"] = "the positions are in degrees, or their unit is stated"
     states_error = layout.quality.columns.keys() & {"accuracy", "hdop"}
     if settings.max_position_error_m != TraceSettings().max_position_error_m and not states_error:
         idle["traces.max_position_error_m"] = "no accuracy or HDOP column is read"
