@@ -81,7 +81,7 @@ def test_a_worksheet_for_each_vehicle(tmp_path):
 
 def test_worksheets_whose_columns_differ_a_little(tmp_path):
     first, second = DAYS[0].partition_by("vehicle", include_key=False)
-    worksheets = {"K01": first.rename(str.upper), "K02": second.with_columns(driver=pl.lit("Ann"))}
+    worksheets = {"K01": first.rename(str.upper), "K02": second.with_columns(remark=pl.lit("wet"))}
     assert_same(read(book(tmp_path / "t.xlsx", worksheets)), DAYS[0])
 
 

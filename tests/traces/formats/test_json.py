@@ -150,6 +150,13 @@ def test_a_document_that_is_cut_off(tmp_path, shape):
     assert (found.fixes.height, found.reasons) == (239, {"cut_off_line": 1})
 
 
+def test_other_messages_between_the_fixes(tmp_path, monkeypatch):
+    monkeypatch.setattr("wearmap._traces.formats.json_sheet.SAMPLE_ROWS", 100)
+    both = (m for r in RECORDS for m in (r, {"vehicle": "7", "time": r["time"], "battery": 80}))
+    found = read(write(tmp_path / "t.json", a_line_each(both)))
+    assert (found.fixes.height, found.reasons) == (240, {"not_a_fix": 240})
+
+
 def test_a_fault_in_a_document_is_placed(tmp_path):
     text = json.dumps(RECORDS, indent=1).replace('"speed": 10.4', '"speed" 10.4', 1)
     with pytest.raises(WearmapError, match=r"line 14: is not well-formed JSON .expecting ':'"):

@@ -16,6 +16,7 @@ STEP = "\x1f"
 #: The column for the key under which a row's list was found, which may name its vehicle.
 KEY = "key"
 
+_PLAIN = frozenset([str, type(None)])
 _LAT = re.compile(
     r"((?<![a-z])lat|Lat)(?![a-z])|LAT(?![A-Z])"
     r"|(?i:gpslat|latitud|latl[no]|(^|\x1f)y$|[纬緯]度|위도|breite|широта)"
@@ -34,7 +35,10 @@ def rows_of(value: Any, outer: Row | None = None, *, is_top: bool = True) -> Ite
         yield from _object_rows(value, outer, is_top)
     elif isinstance(value, list) and (is_top or _has_objects(value)):
         for item in value:
-            yield from rows_of(item, outer, is_top=False)
+            if type(item) is dict and _PLAIN.issuperset(map(type, item.values())):  # The usual.
+                yield _with_outer(item, outer)
+            else:
+                yield from rows_of(item, outer, is_top=False)
     elif isinstance(value, list):
         yield _with_outer({str(k): as_cell(item) for k, item in enumerate(value, 1)}, outer)
     else:
@@ -49,6 +53,7 @@ def flattened(record: dict[str, Any]) -> tuple[Row, dict[str, list[Any]]]:
     return cells, lists
 
 
+@lru_cache(maxsize=4096)
 def is_position(path: str) -> bool:
     """Whether a field is named as a latitude or as a point."""
     return bool(_LAT.search(path) or _POINT.search(path))
@@ -95,8 +100,7 @@ def _object_rows(record: dict[str, Any], outer: Row | None, is_top: bool) -> Ite
         inner = [path for path, rank in ranks.items() if rank == best >= max(own, (True, False))]
     for path in inner:
         around = _with_outer(cells | {KEY: path.rpartition(STEP)[2]}, outer)
-        for item in lists[path]:
-            yield from rows_of(item, around, is_top=False)
+        yield from rows_of(lists[path], around)
     if inner:
         return
     if spread := _column_records(lists):

@@ -19,7 +19,7 @@ from wearmap._tables.sheet import (
     numbered,
     spans_of,
 )
-from wearmap._traces.formats.fixes import CHUNK_RECORDS, mode_fault, text_column
+from wearmap._traces.formats.fixes import CHUNK_RECORDS, NOT_A_FIX, mode_fault, text_column
 from wearmap._traces.formats.json_rows import STEP, Row, is_position, rows_of
 from wearmap._traces.formats.json_values import BLOCK_BYTES, JsonFile
 
@@ -51,6 +51,7 @@ class JsonSheet(Sheet):
         self._paths = dict(zip(_names(paths), paths, strict=True))
         self.columns = list(self._paths)
         self.named = not all(path.isdecimal() for shape in shapes for path in shape[:1])
+        self._positions = set(filter(is_position, paths))
         self._modes = find_all(self.columns, _MODES)[:1]
         self._sample = self._with_modes(self._frame(first, self.columns))
         self._is_all = len(first) < SAMPLE_ROWS
@@ -106,6 +107,10 @@ class JsonSheet(Sheet):
             yield self._frame(some, columns)
 
     def _frame(self, rows: list[tuple[int, Row]], columns: Sequence[str]) -> pl.DataFrame:
+        for _, row in rows if self._positions else ():
+            # A log may hold other kinds of message between its fixes.
+            if self._positions.isdisjoint(row) and not any(map(is_position, row)):
+                row.setdefault(FAULT, NOT_A_FIX)
         paths = {name: self._paths[name] for name in columns} | {FAULT: FAULT}
         cells = (
             self.column(name, [row.get(path) for _, row in rows]) for name, path in paths.items()
@@ -127,7 +132,7 @@ class JsonSheet(Sheet):
         self.own_lines = line - 1 if self.span else 0
 
     def _by_polars(self, block: bytes, columns: Sequence[str]) -> pl.DataFrame | None:
-        """The quick way, for lines that are all sound and hold no lists."""
+        """The quick way, for lines that are all sound fixes and hold no lists."""
         if b"[" in block:
             return None
         paths = [self._paths[name].split(STEP) for name in columns]
@@ -141,7 +146,8 @@ class JsonSheet(Sheet):
                 cells.append(field.str.strip_chars().replace("", None).alias(name))
         except (pl.exceptions.PolarsError, TypeError):
             return None
-        return pl.DataFrame(cells)
+        placed = (cell for cell in cells if self._paths[cell.name] in self._positions)
+        return None if any(cell.has_nulls() for cell in placed) else pl.DataFrame(cells)
 
     def _with_modes(self, rows: pl.DataFrame) -> pl.DataFrame:
         for column in self._modes:

@@ -22,16 +22,20 @@ _POINT = (
 _TIMES = re.compile(r"time|^ts?$|stamp|date|epoch|when|时间")
 #: What is true of a whole line, and would be mistaken for a point's own.
 _OF_THE_LINE = re.compile(r"time|date|stamp|speed|veloc|start|end$|l(at|on|ng)|^[xy]$|duration")
-_GEOMETRY = re.compile(r"geom|wk[bt]|shape|line|path|coord|track|route|traj")
+_GEOMETRY = re.compile(
+    r"(?i)geom|(wk[bt]|shape|line(string)?|path|coord(inate)?s|points|track|trajectory)$"
+)
 _PROBED_ROWS = 200
+#: WKB of a line of two points. Any single point is shorter.
+_LEAST_LINE_BYTES = 41
 #: So many rows are spread at a time, to bound the memory.
 _SPREAD_ROWS = 2000
 
 
 def has_line_text(text: str) -> bool:
     """Whether the start of a text table may hold lines. Most are ruled out at a glance."""
-    is_possible = "(" in text or "[" in text
-    return is_possible and pl.Series([text]).str.contains(_LINE_TEXT).any()
+    body = text.partition("\n")[2] or text  # A heading may have a unit in brackets.
+    return ("(" in body or "[" in body) and re.search(_LINE_TEXT, body) is not None
 
 
 def with_lines_spread(sheet: Sheet, opening: Opening, *, may_have_lines: bool = False) -> Sheet:
@@ -39,11 +43,12 @@ def with_lines_spread(sheet: Sheet, opening: Opening, *, may_have_lines: bool = 
 
     Only a sheet that `may_have_lines`, or has a column named as a geometry, is looked into.
     """
-    if not (may_have_lines or any(_GEOMETRY.search(name.lower()) for name in sheet.columns)):
+    named = [name for name in sheet.columns if may_have_lines or _GEOMETRY.search(name)]
+    if not named:
         return sheet
     rows = sheet.sample()
     probe = rows.head(_PROBED_ROWS)
-    lines = [name for name in sheet.columns if _holds_lines(probe[name])]
+    lines = [name for name in named if _holds_lines(probe[name])]
     others = [name for name in sheet.columns if name not in lines]
     for line in lines:
         counts = _points(probe[line]).list.len()
@@ -159,6 +164,8 @@ def _text(cells: pl.Series) -> pl.Series:
 
 
 def _holds_lines(cells: pl.Series) -> bool:
+    if cells.dtype == pl.Binary and (cells.bin.size() < _LEAST_LINE_BYTES).all():
+        return False
     text = _text(cells).drop_nulls()
     is_line = text.str.contains(_LINE_TEXT) & ~text.str.contains("(?i)polygon")
     return is_line.sum() >= max(1, len(text) / 2)
