@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from wearmap import charts, field, models
-    from wearmap._base.errors import WearmapError
+    from wearmap._base.errors import WearmapError, WearmapWarning
     from wearmap._export import export
     from wearmap._inventory import Inventory, open
     from wearmap._pipeline.check import check
@@ -27,6 +27,7 @@ __all__ = [
     "Inventory",
     "Settings",
     "WearmapError",
+    "WearmapWarning",
     "charts",
     "check",
     "compare",
@@ -49,6 +50,7 @@ _HOMES = {
     "Inventory": "_inventory",
     "Settings": "_settings",
     "WearmapError": "_base.errors",
+    "WearmapWarning": "_base.errors",
     "export": "_export",
     "open": "_inventory",
     "report": "_report",

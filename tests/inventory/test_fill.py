@@ -61,7 +61,9 @@ def slow_estimate(probes, vehicles_of):
 @pytest.mark.parametrize("counted", [False, True])
 def test_all_traffic_equals_its_slow_twin(tmp_path, counted):
     probes, traffic = make_run(tmp_path / "probes", ROWS), {"sampling_rate": RATE}
-    pattern = ProbePattern(access.activity(probes), probes._roads)
+    pattern = ProbePattern(
+        access.activity(probes).hours(), probes._roads, probes.summary["timezone"]
+    )
     kinds = probes._roads.road_type
     if counted:
         traffic["counts"] = tmp_path / "counts.csv"

@@ -145,7 +145,8 @@ def write_activity(folder, rows, *, roads=True, sparse_share=0.0):
     }
     sums = {name: by_name(values, AXES[name]) for name, values in sums.items()}
     times_s = hours["hour"].dt.epoch("s")
-    trips = pl.DataFrame({"vehicle_hash": 1, "first_s": times_s, "last_s": times_s + 20})
+    cars = pl.DataFrame({"vehicle_hash": range(5)})
+    trips = cars.join(pl.DataFrame({"first_s": times_s, "last_s": times_s + 60}), how="cross")
     trips.write_parquet(folder / "coverage.parquet")
     fixes = dict.fromkeys(("fixes_read", "fixes_used", "fixes_matched"), 20 * len(trips))
     Record(

@@ -60,7 +60,7 @@ def test_the_region_comes_from_the_place_and_not_from_the_zone(tmp_path, east, n
     moved = TRIP.with_columns(pl.col("lon") + east, pl.col("lat") + north)
     found = run(tmp_path, moved, timezone="UTC", crs="EPSG:4326")
     assert found.summary["region"] == found.settings.fleet.region == region
-    assert any("pads" in text for text in found.summary["warnings"]) == (region != "china")
+    assert any("pads" in text for text in found.summary["caveats"]) == (region != "china")
 
 
 def test_zones_of_a_region():

@@ -24,7 +24,6 @@ def test_distant_files_keep_their_own_clocks_and_the_largest_gives_the_hours():
     found = read(local)
     assert_same(found, pl.concat([berlin, denver]))
     assert found.timezone == "America/Denver"
-    assert "several time zones" in found.warnings
 
 
 @pytest.mark.parametrize("shuffled", [False, True])

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from wearmap._analysis.memo import once_per_run
+from wearmap._checks.strays import at_stray_time
 from wearmap._inventory import Inventory, access
 from wearmap._inventory.access import activity, mass_columns
 from wearmap._inventory.columns import CLOCK
@@ -20,7 +21,7 @@ def profile(inventory: Inventory, by: Clock) -> pl.DataFrame:
     """Distance and masses on a mean day, and the mg/km that they make.
 
     A weekday's mean is over its own dates, so a month with five Mondays does not favour Mondays.
-    Dates without travel do not count as days.
+    Dates without travel, and strays, do not count as days.
     """
     hours, masses = _hours(inventory), mass_columns(inventory)
     sums = ["vehicle_km", *masses]
@@ -43,7 +44,8 @@ def profile(inventory: Inventory, by: Clock) -> pl.DataFrame:
 @once_per_run
 def _hours(inventory: Inventory) -> pl.DataFrame:
     hours = access.sums(inventory, ["hour"], ["vehicle_km", *mass_columns(inventory)])
-    return hours.with_columns(**CLOCK)
+    stray = at_stray_time(access.summary(inventory).strays, hours["hour"].dt.epoch("s"))
+    return hours.filter(~stray).with_columns(**CLOCK)
 
 
 def opmode_seconds(inventory: Inventory) -> pl.DataFrame:

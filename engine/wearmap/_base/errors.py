@@ -1,4 +1,4 @@
-"""The error that users see, and help with wording it."""
+"""The error and the warning that users see, and help with wording them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -19,6 +19,10 @@ class WearmapError(Exception):
     def __str__(self) -> str:
         where, cause, cure = self.args
         return f"{where}: {cause.rstrip('.')}. {cure}"
+
+
+class WearmapWarning(UserWarning):
+    """A check of the input or the result that did not pass. The summary's ``checks`` has all."""
 
 
 def suggest(given: object, choices: Iterable[object]) -> str:

@@ -24,3 +24,10 @@ def weight(grams: float) -> str:
 def counted(count: int, noun: str) -> str:
     """A count with its noun."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def position(lon: float, lat: float, digits: int = 2) -> str:
+    """A place in degrees north or south, and east or west."""
+    return (
+        f"{abs(lat):.{digits}f}° {'NS'[int(lat < 0)]}, {abs(lon):.{digits}f}° {'EW'[int(lon < 0)]}"
+    )

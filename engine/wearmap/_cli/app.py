@@ -1,11 +1,14 @@
 """The command line's root, and what its commands share. Commands import their work when called."""
 
+import warnings
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from wearmap._base.errors import WearmapWarning
 
 app = typer.Typer(
     name="wearmap",
@@ -44,8 +47,11 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     _version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
     """Map the particles that brakes, tyres and roads shed, from vehicle GPS traces."""
+    # Commands print the warnings themselves.
+    context.with_resource(warnings.catch_warnings(action="ignore", category=WearmapWarning))

@@ -1,6 +1,6 @@
 """The few lines that end a command. Import it late: ``--help`` must not load Polars."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -10,7 +10,7 @@ from wearmap._base.wording import counted, figure, weight
 from wearmap._cli.app import warn
 from wearmap._inventory import Inventory, access
 from wearmap._inventory.comparison import Comparison
-from wearmap._schema.summary import Summary
+from wearmap._schema.summary import Check, Summary
 from wearmap._settings.regions import REGIONS
 from wearmap._store.kinds import PAGE
 
@@ -26,13 +26,27 @@ def show_run(inventory: Inventory) -> None:
 
 def show_masses(inventory: Inventory, known_warnings: Collection[str] = ()) -> None:
     """Say what was found, with any new warning, and where it is."""
-    for line in mass_lines(access.summary(inventory)):
+    summary = access.summary(inventory)
+    caveats = (f"note: {caveat}" for caveat in summary.caveats)
+    for line in (*mass_lines(summary), *caveats, _verdict_line(summary.checks)):
         typer.echo(line)
-    warn(text for text in access.summary(inventory).warnings if text not in known_warnings)
+    warn(text for text in summary.warnings if text not in known_warnings)
     if access.files(inventory).names(PAGE):
         typer.echo(f"Report: {inventory.folder / PAGE}")
     else:
         typer.echo(f"Results: {inventory.folder}")
+
+
+def _verdict_line(checks: Sequence[Check]) -> str:
+    names = {
+        verdict: [check.name for check in checks if check.verdict == verdict]
+        for verdict in ("fail", "warn", "pass")
+    }
+    passed = len(names.pop("pass"))
+    if passed == len(checks):
+        return f"Checks: all {passed} pass."
+    others = (f"{verdict}: {', '.join(found)}" for verdict, found in names.items() if found)
+    return f"Checks: {passed} of {len(checks)} pass; {'; '.join(others)}."
 
 
 def _fix_lines(summary: Summary) -> list[str]:

@@ -58,7 +58,8 @@ def price(
 
     base = open(run)
     priced = price(base, out=out, config=config, report=not no_report, overwrite=overwrite)
-    show_masses(priced, access.summary(base).warnings)
+    before = access.summary(base)
+    show_masses(priced, set(before.warnings) - {check.message for check in before.checks})
 
 
 @app.command(epilog="Example: wearmap compare demo electric -o difference")

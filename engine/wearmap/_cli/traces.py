@@ -140,6 +140,10 @@ def check(
         typer.echo(f"note: {note}")
     for label, text in _findings(found):
         typer.echo(f"{label:<14}{text}")
+    typer.echo("\nChecks")
+    for each in found["checks"]:
+        message = each["message"] if each["verdict"] == "pass" else "See the warning below."
+        typer.echo(f"  {each['verdict']:<6}{each['name']:<18}{message}")
     warn(found["warnings"])
 
 

@@ -78,6 +78,6 @@ def _write_segments(part: Path, threshold: int, timezone: str, path: Path) -> No
 
 
 def _write_coverage(parts: Sequence[Path], path: Path) -> None:
-    names = ["vehicle_hash", "first_s", "last_s"]
+    names = ["vehicle_hash", "first_s", "last_s", "fixes"]
     frames = (pl.from_numpy(_array(part, "coverage"), names, orient="row") for part in parts)
     write_frames(frames, pl.DataFrame(schema=dict.fromkeys(names, pl.Int64)), path)

@@ -7,6 +7,7 @@ that was stopped goes on from where it was.
 import shutil
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from hashlib import blake2b
 from pathlib import Path
@@ -28,7 +29,7 @@ from wearmap._execution.scheduling import Plan, measure_all
 from wearmap._execution.workers import DRAFTS, Workers, file_task
 from wearmap._network import Network
 from wearmap._schema.measures import MEASURES
-from wearmap._store.facts import Record, no_driving
+from wearmap._store.facts import LOGGED_BY_DISTANCE, Record, no_driving
 from wearmap._store.kinds import BAD_ROWS, NETWORK, SAVED
 from wearmap._store.shards import Shard
 from wearmap._store.sums import AXES, by_name
@@ -61,8 +62,8 @@ def build_activity(
     threshold = measure_all(job, plan, roadmap, workers)
     del roadmap
     parts = [part_folder(job, number) for number in range(len(plan))]
-    counts, sums, stage_seconds = _gather(parts)
-    counts += intake.counts
+    counts, sums, stage_seconds = gather(parts)
+    counts += intake.counts + Counter({LOGGED_BY_DISTANCE: intake.by_distance})
     watch.share(stage_seconds)
     if not sums.pop("seconds"):
         clear_work(job)
@@ -72,22 +73,37 @@ def build_activity(
     if network:
         network.write_tables((folder / NETWORK["links"]).parent)
     watch.lap("add_up")
-    notes = [*traces.warnings, *intake.warnings, *_list_bad_rows(intake, traces, folder)]
+    notes = [*traces.warnings, *_list_bad_rows(intake, traces, folder)]
     if job.save:
         _join_saved(job, parts, intake, folder, workers)
         watch.lap("save")
+    return replace(
+        new_record(job, counts, sums, network),
+        notes=[*notes, *workers.notes],
+        traces=[source.describe() for source in traces.sources],
+        fingerprints=[source.fingerprint for source in traces.sources],
+        roads_digest=_roads_digest(network),
+        stage_seconds=watch.seconds,
+        reading_notes=[*traces.notes, *(network.notes if network else ())],
+        named_files=traces.named_files,
+    )
+
+
+def new_record(
+    job: Job, counts: Counter[str], sums: dict[str, Any], network: Network | None
+) -> Record:
+    """The record of what was measured, as yet without a word on the traces."""
     return Record(
         timezone=job.timezone,
         counts=counts,
         measures=list(MEASURES),
         sums={name: by_name(sums[name].tolist(), axes) for name, axes in AXES.items()},
-        notes=[*notes, *workers.notes],
-        traces=[source.describe() for source in traces.sources],
-        fingerprints=[source.fingerprint for source in traces.sources],
+        notes=[],
+        traces=[],
+        fingerprints=[],
         network=network.describe() if network else None,
-        roads_digest=_roads_digest(network),
-        stage_seconds=watch.seconds,
-        reading_notes=[*traces.notes, *(network.notes if network else ())],
+        roads_digest=None,
+        stage_seconds={},
     )
 
 
@@ -106,7 +122,8 @@ def _plan(job: Job, intake: Intake, workers: int) -> Plan:
     return plan_partitions(intake.chunks, read_json(path)["workers"])
 
 
-def _gather(parts: Sequence[Path]) -> tuple[Counter[str], dict[str, Any], Counter[str]]:
+def gather(parts: Sequence[Path]) -> tuple[Counter[str], dict[str, Any], Counter[str]]:
+    """The partitions' counts, their sums, and the seconds that each stage took."""
     counts: Counter[str] = Counter()
     stage_seconds: Counter[str] = Counter()
     sums: dict[str, Any] = defaultdict(int)

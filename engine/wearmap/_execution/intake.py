@@ -24,7 +24,6 @@ from wearmap._execution.spill import RECORD_BYTES, free_chunk
 from wearmap._execution.workers import Task, Workers
 from wearmap._store.facts import no_driving
 from wearmap._traces import Source, Traces
-from wearmap._traces.guessing.triggers import BY_DISTANCE
 from wearmap._traces.pieces import Findings, Groups, Piece
 
 _LOT_FIXES = 500_000  # Small files share a task until it has so many.
@@ -47,11 +46,6 @@ class Intake:
     rejecting: dict[Path, int] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
     by_distance: bool = False
-
-    @property
-    def warnings(self) -> list[str]:
-        """What the user should know, beside the traces' own warnings."""
-        return [BY_DISTANCE] if self.by_distance else []
 
     def add(self, folder: Path, outcome: Outcome, lines_before: int = 0) -> None:
         """Take in the chunks of a task."""

@@ -122,7 +122,8 @@ class _Partition:
         self._counts["fixes_matched"] += int(matched.sum())
         self._counts["fixes_ambiguous"] += int((matched & routes.snapped.ambiguous).sum())
         ends_s = trips.time_s[np.column_stack((trips.start[:-1], trips.start[1:] - 1))]
-        self._coverage.append(np.column_stack((vehicle, ends_s.astype(np.int64))))
+        coverage = vehicle, ends_s.astype(np.int64), np.diff(trips.start)
+        self._coverage.append(np.column_stack(coverage))
         lap("tally")
 
         keys, values = filled(segments, segment_count, vehicle, trips.vehicle_class)

@@ -121,11 +121,13 @@ def _select(
     emitters = Emitters(inventory, None if area is None else read_area(area, options.crs))
     run_zone = ZoneInfo(access.summary(inventory).timezone)
     first_s, last_s = emitters.hours_s[[0, -1]].tolist()
+    earliest_s, latest_s = emitters.all_hours_s[[0, -1]].tolist()
     period = choose_period(
         start,
         end,
         zone_of(kind.clock, run_zone, first_s),
         (first_s, last_s + HOUR_S),
+        (earliest_s, latest_s + HOUR_S),
         typical_week=options.typical_week,
         # Hours of padding would dilute the means of the week.
         whole_days=kind.whole_days and not options.hour_of_week,

@@ -196,7 +196,9 @@ class Emissions:
     def _typical(self) -> Floats:
         assert self.week
         first_s, last_s = self.emitters.hours_s[[0, -1]].tolist()
-        return self.week.average(self._run_hours(first_s, last_s + 1), self._shape)
+        usual_s = set(self.emitters.hours_s.tolist())
+        hours = (hour for hour in self._run_hours(first_s, last_s + 1) if hour[0] in usual_s)
+        return self.week.average(hours, self._shape)
 
     def _run_hours(self, start_s: int, end_s: int) -> Iterator[tuple[int, Floats]]:
         """Yield the Unix time and the sums by place of each hour with travel."""

@@ -12,9 +12,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from wearmap._base.geoparquet import hexagon_outlines
+from wearmap._checks.footprint import link_hexagons
+from wearmap._checks.strays import at_stray_place, at_stray_time
 from wearmap._export.projection import Shapes
 from wearmap._inventory import Inventory, access
 from wearmap._inventory.sums import groups_of
+from wearmap._schema.summary import Strays
 from wearmap_kernels.jit import Bools, Floats, Ints
 
 #: Shapely's objects are large, so only this many exist at a time.
@@ -34,7 +37,9 @@ class Emitters:
         link: Each piece's link.
         driven_links: The links with travel, sorted.
         hexes: The hexagons with travel off the roads, sorted.
-        hours_s: The start of each clock hour with travel, as sorted Unix time.
+        all_hours_s: The start of each clock hour with travel, as sorted Unix time.
+        hours_s: The same without those that hold only strays.
+        strays: Those that the priced hours hold.
         count: How many emitters there are.
         area: The outline that the export is clipped to, in WGS 84.
     """
@@ -43,7 +48,10 @@ class Emitters:
         self.links = access.network_table(inventory, "links")
         self.pieces = access.network_table(inventory, "pieces")
         self.link = self.pieces["link"].to_numpy()
-        self.hours_s, self.driven_links, self.hexes = _with_travel(inventory, self.links.height)
+        self.all_hours_s, self.driven_links, self.hexes = _with_travel(inventory, self.links.height)
+        summary = access.summary(inventory)
+        self.strays = summary.strays if summary.traffic == "probes" else Strays()
+        self.hours_s = self.all_hours_s[~at_stray_time(self.strays, self.all_hours_s)]
         self.count = self.pieces.height + len(self.hexes)
         self.area = area
         self._wkb = pl.concat([self.pieces["geometry"], hexagon_outlines(self.hexes.tolist())])
@@ -85,7 +93,10 @@ class Emitters:
 
     @cached_property
     def inside(self) -> Bools:
-        """Whether each emitter's middle lies in the area."""
+        """Whether each emitter's middle lies in the area, which by default is all but strays."""
+        if self.area is None and self.strays.cells:
+            on_roads = link_hexagons(self.pieces.lazy()).gather(self.link)
+            return ~at_stray_place(self.strays, on_roads.append(pl.Series(self.hexes)))
         if self.area is None:
             return np.ones(self.count, np.bool_)
         shapely.prepare(self.area)

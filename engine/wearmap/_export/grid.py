@@ -78,6 +78,14 @@ def make_grid(request: Request) -> Grid:
     shapes = project(emitters.shapes(taken), crs)
     outlines = shapes if emitters.area is None else np.append(shapes, project(emitters.area, crs))
     first, columns, rows = _extent(outlines, size, crs)
+    if columns * rows > _MOST_CELLS:
+        bounds = ", ".join(f"{edge:.2f}" for edge in shapely.total_bounds(emitters.shapes(taken)))
+        raise WearmapError(
+            "--resolution",
+            f"cells of {size:g} would make a grid of {columns:,} by {rows:,}, for travel that lies "
+            f"within {bounds} (west, south, east, north)",
+            "Choose larger cells, or a smaller --area.",
+        )
     in_cells = shapely.transform(shapes, lambda points: points / size - first)
     on_road = emitters.on_road[taken]
     roads = _edges(in_cells[on_road], taken[on_road])
@@ -112,12 +120,6 @@ def _extent(shapes: Shapes, size: float, crs: CRS) -> tuple[Floats, int, int]:
     first = np.floor(bounds[:2]) - margin
     # Readers tell a cell's size from the distance to the next, so there are at least two.
     columns, rows = (max(int(n), 2) for n in np.ceil(bounds[2:]) + margin - first)
-    if columns * rows > _MOST_CELLS:
-        raise WearmapError(
-            "--resolution",
-            f"cells of {size:g} would make a grid of {columns:,} by {rows:,}",
-            "Choose larger cells, or a smaller --area.",
-        )
     return first, columns, rows
 
 

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from wearmap._base.errors import WearmapError
 from wearmap._base.wording import counted, weight
 from wearmap._export.emissions import Emissions
 from wearmap._export.emitters import PORTAL_M
 from wearmap._export.formats import Format
-from wearmap._export.period import HOUR_S
+from wearmap._export.period import HOUR_S, Period
 from wearmap._export.projection import crs_name
 from wearmap._export.request import Written
+from wearmap_kernels.jit import Bools, Ints
 
 _TRAFFIC = {"all": "all traffic", "probes": "the probe vehicles only"}
 _PROBES_ONLY = (
@@ -64,7 +67,11 @@ def make_note(
         "typical_week": emissions.week is not None,
         "area": None if area is None else [round(degrees, 6) for degrees in area.bounds],
         "remarks": [*_week_remarks(emissions), *written.remarks],
-        "warnings": [*_coverage_warnings(emissions), *written.warnings],
+        "warnings": [
+            *_coverage_warnings(emissions),
+            *_stray_warnings(emissions),
+            *written.warnings,
+        ],
     }
     if written.mass_g is None:
         return note
@@ -85,14 +92,14 @@ def make_note(
 def as_text(note: Mapping[str, Any], emissions: Emissions) -> str:
     """The note for people."""
     what = emissions.pollutant.description if "mass_g" in note else "Driving"
-    area = note["area"]
+    area, whole = note["area"], "all but stray places" if emissions.emitters.strays.cells else "all"
     facts = {
         "Content": f"{what}, of {_TRAFFIC[note['traffic']]}",
         "Units": note["units"],
         "CRS": note["crs"],
         "Clock": note["clock"],
         "Period": _span(note),
-        "Area": f"within {', '.join(map(str, area))} (west, south, east, north)" if area else "all",
+        "Area": f"within {', '.join(map(str, area))} (west, south, east, north)" if area else whole,
     }
     lines = [f"Export for '{note['format']}' by wearmap {note['version']}", ""]
     lines += [f"{label + ':':<9}{text}" for label, text in facts.items() if text]
@@ -157,14 +164,44 @@ def _coverage_warnings(emissions: Emissions) -> list[str]:
     found = [_PROBES_ONLY] * (emissions.traffic == "probes")
     if emissions.week:
         return found + emissions.week.warnings()
-    period, (first_s, last_s) = emissions.period, emissions.emitters.hours_s[[0, -1]].tolist()
+    period, (first_s, last_s) = emissions.period, emissions.emitters.all_hours_s[[0, -1]].tolist()
     before, after = (first_s - period.start_s) // HOUR_S, (period.end_s - last_s) // HOUR_S - 1
     if beyond := max(before, 0) + max(after, 0):
         found.append(
             f"{beyond:,} of the {period.hours:,} hours lie outside the run and count as zero. "
             "--typical-week fills a period."
         )
+    empty = (
+        period.hours - beyond - np.count_nonzero(_in_period(emissions.emitters.all_hours_s, period))
+    )
+    if empty > period.hours / 2:
+        found.append(
+            f"{empty:,} of the {period.hours:,} hours have no travel. They count as zero, also in "
+            "any mean rate. Choose the hours with --start and --end, or give --typical-week."
+        )
     return found
+
+
+def _stray_warnings(emissions: Emissions) -> list[str]:
+    emitters, found = emissions.emitters, []
+    stray_s = np.setdiff1d(emitters.all_hours_s, emitters.hours_s)
+    if not emissions.week:
+        stray_s = stray_s[~_in_period(stray_s, emissions.period)]
+    if len(stray_s):
+        found.append(
+            f"The strays that the run's checks name are left out of the period: "
+            f"{counted(len(stray_s), 'hour')}. To export them, give both --start and --end."
+        )
+    if emitters.strays.cells and emitters.area is None:
+        found.append(
+            "The stray places that the run's checks name are left out of the area. To export "
+            "them, give --area."
+        )
+    return found
+
+
+def _in_period(hours_s: Ints, period: Period) -> Bools:
+    return (hours_s > period.start_s - HOUR_S) & (hours_s < period.end_s)
 
 
 def _tunnel_remarks(masses: Mapping[str, float]) -> list[str]:

@@ -90,11 +90,15 @@ def choose_period(
     end: Moment | None,
     zone: tzinfo,
     run_s: tuple[int, int],
+    with_strays_s: tuple[int, int],
     *,
     typical_week: bool,
     whole_days: bool,
 ) -> Period:
-    """The period asked for. An end that is not given comes from `run_s`, the run's own period."""
+    """The period asked for. An end that is not given comes from `run_s`, the run's own period.
+
+    With both ends given, it may lie anywhere in `with_strays_s`.
+    """
     first, last = (datetime.fromtimestamp(s, zone) for s in (run_s[0], run_s[1] - 1))
     first, last = (time.replace(minute=0, second=0) for time in (first, last))
     if typical_week:
@@ -110,7 +114,8 @@ def choose_period(
         end_s = start_s + WEEK_HOURS * HOUR_S
 
     where = f"the period from {_show(start_s, zone)} until {_show(end_s, zone)}"
-    if not typical_week and (start_s >= run_s[1] or end_s <= run_s[0]):
+    earliest_s, latest_s = run_s if None in (start, end) else with_strays_s
+    if not typical_week and (start_s >= latest_s or end_s <= earliest_s):
         raise WearmapError(
             where,
             f"lies outside the run, which goes from {_show(run_s[0], zone)} until "
@@ -122,7 +127,8 @@ def choose_period(
         cure = "--end is the first hour that is left out: for one day, give the next day."
         raise WearmapError(where, "holds no hour", cure)
     if hours > _MOST_YEARS * 366 * 24:
-        raise WearmapError(where, f"is longer than {_MOST_YEARS} years", "Export it in parts.")
+        cure = "Choose a part of it with --start and --end."
+        raise WearmapError(where, f"is longer than {_MOST_YEARS} years", cure)
     return Period(start_s, hours, zone)
 
 

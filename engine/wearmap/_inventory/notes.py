@@ -1,4 +1,4 @@
-"""What a user should know about how a run was priced: citations and warnings."""
+"""What a user should know about how a run was priced: citations, caveats and warnings."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -8,11 +8,10 @@ import polars as pl
 
 from wearmap._emissions.calculator import Calculator
 from wearmap._emissions.composition import BY_PADS, SPECIATED_SOURCES, Profile, profile_of
-from wearmap._emissions.driving import BASIC_MEASURES, Array, ratio
+from wearmap._emissions.driving import BASIC_MEASURES, Array
 from wearmap._emissions.fleet import Vehicle, vehicles_of
 from wearmap._emissions.registry import OFF
 from wearmap._inventory.pricing import calculator_for, class_table, classes_priced
-from wearmap._schema.measures import DECEL_CAP_M_S2
 from wearmap._schema.pollutants import SOURCES
 from wearmap._schema.vehicles import VEHICLE_CLASSES
 from wearmap._settings import Settings
@@ -22,8 +21,6 @@ from wearmap._store.activity import Activity
 
 _MASS_CITATION = "Vehicle weight: Beddows and Harrison (2021), Atmospheric Environment 244, 117886"
 _RAIN_CITATION = "Rain: the road dust recovery of HERMESv3_BU, after Amato et al. (2012)"
-#: Chosen: in ordinary driving, emergency stops are far rarer than this share of braking time.
-_MUCH_CAPPED = 0.01
 #: The tables whose keys act through the models, so that pricing without one shows its effect.
 _MODEL_TABLES = (*SOURCES, "fleet", "calibration")
 
@@ -51,16 +48,19 @@ def citations(
     return list(dict.fromkeys(cited))
 
 
-def caveats(
-    calculator: Calculator, used: Iterable[Profile], vehicles: list[Vehicle], settings: Settings
-) -> list[str]:
-    """The provisional figures in use."""
-    found = [line for m in calculator.models.values() for v in vehicles for line in m.caveats(v)]
-    found += [line for profile in used for line in profile.caveats]
+def about_models(calculator: Calculator, vehicles: list[Vehicle]) -> list[str]:
+    """The warnings of the models in use, for these vehicles."""
+    models = calculator.models.values()
+    return list(dict.fromkeys(line for m in models for v in vehicles for line in m.caveats(v)))
+
+
+def caveats(calculator: Calculator, used: Iterable[Profile], settings: Settings) -> list[str]:
+    """The provisional figures among the defaults in use. They say nothing against this run."""
+    found = [line for profile in used for line in profile.caveats]
     region = region_named(calculator.settings.fleet.region)
     if region.provisional and "fleet.front_pads" not in chosen_keys(settings):
         found.append(
-            f"The fleet is that of {region.name}, whose {region.provisional} are provisional. Set "
+            f"The {region.provisional} of the fleet of {region.name} are provisional. Set "
             "fleet.region, or fleet.front_pads and fleet.rear_pads, if you know better."
         )
     return list(dict.fromkeys(found))
@@ -70,17 +70,6 @@ def capped_s(totals: pl.DataFrame) -> float | None:
     """The probes' braking time beyond the cap, if the run was measured with that count."""
     seconds = totals["capped_braking_s"].to_numpy().sum()
     return None if np.isnan(seconds) else float(seconds)
-
-
-def about_capping(totals: pl.DataFrame) -> list[str]:
-    """A warning if there is more very hard braking than drivers do."""
-    share = ratio(capped_s(totals) or 0, totals["braking_s"].to_numpy().sum())
-    if share <= _MUCH_CAPPED:
-        return []
-    return [
-        f"{share:.0%} of the braking time is harder than {DECEL_CAP_M_S2:g} m/s², and counts as "
-        "braking at that strength. Unless these are emergency stops, the fixes are at fault."
-    ]
 
 
 def idle_settings(settings: Settings, activity: Activity, speeds: pl.DataFrame) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +19,7 @@ from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import groups_of, sum_at
 from wearmap._schema.measures import MEASURES
 from wearmap._schema.pollutants import SIZES, mass_column
-from wearmap._schema.vehicles import PROBE_CLASSES, VEHICLE_CLASSES
+from wearmap._schema.vehicles import HEAVY_CLASSES, PROBE_CLASSES, VEHICLE_CLASSES
 from wearmap._schema.vocabulary import ROAD_TYPES
 from wearmap._settings import Settings
 from wearmap._store.activity import Activity
@@ -149,3 +150,20 @@ def classes_priced(settings: Settings, totals: pl.DataFrame) -> list[str]:
     """The classes that the run's probes stand for."""
     found = {name for code in totals["class"] for name in classes_of(settings.fleet, code)}
     return [name for name in VEHICLE_CLASSES if name in found]
+
+
+def probe_factors(activity: Activity, calculator: Calculator) -> tuple[dict[str, float], float]:
+    """Each source of wear's PM10 in mg/km from the totals, and the heavy share of the distance."""
+    nowhere = {name: pl.lit(None) for name in ("link", "hex")}
+    first_day = datetime.fromisoformat(activity.summary.period.start).date()
+    totals = class_table(activity.totals).with_columns(hour=first_day, **nowhere)
+    priced = price_wear(totals, calculator)
+    km = priced["vehicle_km"].to_numpy()
+    mg_per_km = {
+        model.source: float(
+            1000 * ratio(priced[mass_column(model.source)].to_numpy().sum(), km.sum())
+        )
+        for model in calculator.wear_models
+    }
+    heavy = priced["class"].is_in(HEAVY_CLASSES).to_numpy()
+    return mg_per_km, float(ratio(km[heavy].sum(), km.sum()))

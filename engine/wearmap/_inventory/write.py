@@ -13,6 +13,7 @@ from wearmap._base.errors import WearmapError
 from wearmap._base.folders import write_json
 from wearmap._base.progress import progress
 from wearmap._base.remarks import notes_in, warnings_in
+from wearmap._checks import Evidence, footprint, run_checks, strays
 from wearmap._emissions.calculator import Calculator
 from wearmap._inventory import confidence, notes
 from wearmap._inventory.allocation import Allocation
@@ -28,17 +29,19 @@ from wearmap._inventory.pricing import (
     class_table,
     classes_priced,
     price_wear,
+    probe_factors,
     surrogates_for,
 )
 from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import total_by
-from wearmap._inventory.traffic import AllTraffic
+from wearmap._inventory.traffic import AllTraffic, ProbePattern
 from wearmap._inventory.user_tables import keep_tables
-from wearmap._schema.summary import Summary
+from wearmap._schema.pollutants import PM10, factor_column
+from wearmap._schema.summary import Check, Strays, Summary, TraceSummary
 from wearmap._settings import Settings
 from wearmap._settings.regions import region_key
 from wearmap._store.activity import Activity
-from wearmap._store.kinds import LINK_HOURS, RUN, SUMMARY
+from wearmap._store.kinds import COVERAGE, LINK_HOURS, RUN, SUMMARY
 from wearmap._store.manifest import FORMAT_VERSION, find, list_files, write_manifest
 from wearmap._store.run_files import RunFiles
 
@@ -78,8 +81,19 @@ class _Pricing:
         self._roads = roads = RoadTables(activity.files)
         self._calculator = calculator = calculator_for(activity, settings)
         self._totals = class_table(activity.totals)
+        if self._totals.is_empty():
+            raise WearmapError(folder, "holds no driving to price", "Check the traces.")
         self._rain = _rain(settings, activity.timezone)
-        self._traffic = AllTraffic(activity, roads, calculator) if settings.traffic.scaled else None
+        self._pieces, zone = roads.scan("pieces"), activity.timezone
+        self._footprint = strays.mark(footprint.of_activity(activity, self._pieces), zone)
+        self._strays = strays.describe(self._footprint, zone)
+        # The probes' own totals keep the strays.
+        left_out = self._strays if settings.traffic.scaled else Strays()
+        self._stray_rows = strays.StrayRows(left_out, self._pieces)
+        self._traffic = None
+        if settings.traffic.scaled:
+            pattern = ProbePattern(self._hours_of(["metres"]), roads, zone)
+            self._traffic = AllTraffic(activity, roads, calculator, pattern)
         self._profiles = notes.profiles(calculator, self._totals)
         self._columns = Columns(
             tuple(calculator.models),
@@ -127,31 +141,46 @@ class _Pricing:
         measures = list(
             dict.fromkeys([*self._calculator.measures, *sums, *self._evidence.measures])
         )
-        total_s = self._totals["seconds"].sum()
-        if not total_s:
-            raise WearmapError(self._folder, "holds no driving to price", "Check the traces.")
-        with progress("Pricing", total=float(total_s)) as advance:
-            for day in self._activity.hours(measures):
-                if day.height:
-                    yield day
-                    advance(float(day["seconds"].sum()))
+        with progress("Pricing", total=float(self._totals["seconds"].sum())) as advance:
+            for day in self._hours_of(measures):
+                yield day
+                advance(float(day["seconds"].sum()))
+
+    def _hours_of(self, measures: Sequence[str]) -> Iterator[pl.DataFrame]:
+        days = map(self._stray_rows.left_out_of, self._activity.hours(measures))
+        return (day for day in days if day.height)
+
+    def _checks(self, figures: dict[str, Any]) -> list[Check]:
+        sources, heavy_share = probe_factors(self._activity, self._calculator)
+        mg_per_km = {source: figures[factor_column(source, PM10)] or 0.0 for source in sources}
+        about_run = self._activity, self._settings, self._pieces, self._footprint
+        return run_checks(Evidence(*about_run, mg_per_km, heavy_share))
+
+    def _facts(self) -> TraceSummary:
+        """What became of the traces, with a period that no stray stretches."""
+        facts = self._activity.summary
+        if not self._strays.periods:
+            return facts
+        trips = self._activity.files.scan(COVERAGE)
+        period = strays.period_of_the_rest(trips, self._footprint, facts.timezone)
+        return facts.model_copy(update={"period": period})
 
     def summary(self, more_warnings: Sequence[str], started_s: float) -> dict[str, Any]:
         """The keys of `Summary`, in the order in which people read them."""
         calculator, columns = self._calculator, self._columns
         total, off_road = self._maps.totals()
         figures = columns.present(total).drop("filled", strict=False).row(0, named=True)
-        facts = self._activity.summary
+        facts, checks = self._facts(), self._checks(figures)
         classes = classes_priced(self._settings, self._totals)
         vehicles = [vehicle for name in classes for _, vehicle in calculator.vehicles[name]]
         hours = pl.concat(self._hours).sort()
         warnings = [
-            *facts.warnings,
+            *(check.message for check in checks if check.verdict != "pass"),
+            *self._activity.facts["notes"],
             *(self._traffic.warnings if self._traffic else []),
             *(self._rain.coverage_warnings(hours) if self._rain else []),
             *notes.idle_settings(self._settings, self._activity, self._speeds.table()),
-            *notes.caveats(calculator, self._profiles.values(), vehicles, self._settings),
-            *notes.about_capping(self._totals),
+            *notes.about_models(calculator, vehicles),
             *more_warnings,
         ]
         summary = {
@@ -170,6 +199,9 @@ class _Pricing:
             "overall_range": {},
             "composition": columns.composition,
             "citations": notes.citations(calculator, self._profiles.values(), vehicles),
+            "caveats": notes.caveats(calculator, self._profiles.values(), self._settings),
+            "checks": [check.model_dump() for check in checks],
+            "strays": self._strays.model_dump(),
             "inputs": facts.inputs.model_dump()
             | {"notes": facts.inputs.notes + notes_in(warnings)},
             "warnings": warnings_in(warnings),

@@ -1,61 +1,40 @@
 """``wearmap check``: what a run would make of the traces, judged from a sample."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from wearmap._activity.matching.roadmap import Roadmap
-from wearmap._activity.trips import clean, cleaning_rules
 from wearmap._base.errors import WearmapError
-from wearmap._base.folders import AnyPath, read_json
+from wearmap._base.folders import AnyPath
 from wearmap._base.geodesy import distance_m
 from wearmap._base.progress import progress
 from wearmap._base.workers import all_cores
+from wearmap._checks import limits
 from wearmap._execution.intake import disk_needed_bytes
-from wearmap._execution.job import Job
-from wearmap._execution.measuring import measure_partition, part_folder
-from wearmap._execution.partitions import plan_partitions, read_batches
-from wearmap._execution.spill import spill_chunk
 from wearmap._inventory import check_pricing
-from wearmap._network import Network, load_network, unused_options
-from wearmap._pipeline.preflight import preflight
+from wearmap._network import load_network, unused_options
+from wearmap._pipeline.preflight import preflight, region_of
+from wearmap._pipeline.trial import Trial, try_excerpt
+from wearmap._pipeline.verdicts import warn_of
 from wearmap._settings import Config, Settings, load_settings
+from wearmap._settings.scenario import with_detected_region
 from wearmap._store import facts
 from wearmap._store.clock import iso
 from wearmap._traces import Traces
 from wearmap._traces.excerpt import Excerpt, take_excerpt
-from wearmap._traces.guessing.triggers import BY_DISTANCE, is_logged_by_distance
-from wearmap_kernels.jit import Floats, Ints
 from wearmap_kernels.motion.records import MAX_GAP_S
 
-#: Up to this interval and this noise, single stops show.
-_RESOLVED_INTERVAL_S = 5.0
+#: Up to this noise, single stops show.
 _RESOLVED_ERROR_M = 15.0
 #: Start-up, pricing and the report, which a small run consists of.
 _FIXED_S = 5.0
-
-
-class _Trial(NamedTuple):
-    """The excerpt, put through the stages of a run."""
-
-    counts: Counter[str]
-    intervals_s: Floats
-    trip_fixes: Ints
-    by_distance: bool
-    seconds: float
-
-    @property
-    def short_share(self) -> float:
-        """The share of the used fixes that are in trips too short to show braking."""
-        short = self.trip_fixes[self.trip_fixes < facts.SHORT_TRIP_FIXES]
-        return float(short.sum() / max(1, self.trip_fixes.sum()))
+_THINNED = (
+    "The rows are in no order and only some were read, so the fixes are closer together than the "
+    "sample shows."
+)
 
 
 def check(
@@ -77,7 +56,8 @@ def check(
     """Look at a sample of the traces, however large they are. The arguments are those of `run`.
 
     Returns:
-        What was found, as JSON; docs/traces.md lists the keys.
+        What was found, as JSON; docs/traces.md lists the keys. Each of its ``checks`` that does
+        not pass also issues a `WearmapWarning`.
 
     Raises:
         WearmapError: Where a run would stop for what the sample shows.
@@ -97,69 +77,43 @@ def check(
     if roads is not None or place is not None:
         network = load_network(roads, place=place, dem=dem, settings=settings.network)
     opened = preflight(traces, settings, network)
+    settings = with_detected_region(settings, lambda: region_of(opened))
+    faults = _pricing_faults(settings)
     with progress("Trying a sample"):
         excerpt = take_excerpt(opened)
-        trial = _try(excerpt.fixes, opened.timezone, settings, network)
+        trial = try_excerpt(excerpt, opened.timezone, settings, network, priced=not faults)
     if excerpt.is_everything and not trial.counts["trips"]:
-        dropped = {f"dropped.{reason}": count for reason, count in excerpt.rejected.items()}
-        counts = {**trial.counts, **dropped, "fixes_read": excerpt.rows}
-        raise facts.no_driving(counts, opened.sources[0].name)
+        raise facts.no_driving(trial.counts, opened.sources[0].name)
 
-    found = _about_input(opened, excerpt) | _about_driving(excerpt, trial, network is not None)
+    found = _about_input(opened, excerpt) | _about_driving(trial, network is not None)
     per_fix_s = trial.seconds / max(1, excerpt.fixes.height) / all_cores()
     run_s = found["fixes_estimated"] * (per_fix_s + excerpt.seconds / max(1, excerpt.rows))
     # The settings may be those of a run with --pois, which is not checked.
     but_for_pois = settings.network.model_copy(update={"pois_crs": None, "poi_classes": {}})
+    warn_of(trial.checks)
     return found | {
         "run_time_s": round(_FIXED_S + run_s),
         "run_disk_bytes": disk_needed_bytes(found["fixes_estimated"]),
+        "checks": [each.model_dump() for each in trial.checks],
         "notes": [*opened.notes, *(network.notes if network else ())],
         "warnings": [
-            *_doubts(found, excerpt, trial),
+            *(each.message for each in trial.checks if each.verdict != "pass"),
+            *[_THINNED] * excerpt.is_thinned,
             *opened.warnings,
             *(network.warnings if network else ()),
             *unused_options(but_for_pois, roads, place, dem, pois=None),
-            *_pricing_faults(settings),
+            *faults,
         ],
     }
 
 
 def _pricing_faults(settings: Settings) -> list[str]:
-    """A check prices nothing, but it can say whether a run would accept the models and tables."""
+    """Whether a run would refuse the models and tables, which does not stop a check."""
     try:
         check_pricing(settings)
     except WearmapError as error:
         return [f"A run would stop: {error}"]
     return []
-
-
-def _try(fixes: pl.DataFrame, timezone: str, settings: Settings, network: Network | None) -> _Trial:
-    if fixes.is_empty():
-        return _Trial(Counter(), np.empty(0), np.empty(0, int), False, 0.0)
-    # The smoother estimates the noise, whichever method the run is to use.
-    driving = settings.driving.model_copy(update={"speed": "smoother"})
-    roadmap = Roadmap(network.graph, network.plane, all_cores()) if network else None
-    with TemporaryDirectory(prefix="wearmap-", ignore_cleanup_errors=True) as folder:
-        resolution = settings.network.hex_resolution
-        job = Job("check", Path(folder), driving, timezone, resolution, frozenset())
-        chunk = job.work / "spill" / "excerpt"
-        chunk.parent.mkdir()
-        for _ in range(2):  # The first round also loads the kernels.
-            began = perf_counter()
-            spill_chunk(fixes, job, chunk)
-            slices = [part for parts in plan_partitions([chunk], 1) for part in parts]
-            measure_partition(job, roadmap, 0, slices, 0, lambda _: None)
-            seconds = perf_counter() - began
-        intervals_s, trip_fixes = [], []
-        for streams in read_batches(job, slices):
-            trips = clean(streams, cleaning_rules(driving)).trips
-            intervals_s.append(np.delete(np.diff(trips.time_s), trips.start[1:-1] - 1))
-            trip_fixes.append(np.diff(trips.start))
-        counts = Counter(read_json(part_folder(job, 0) / "done.json")["counts"])
-    by_distance = is_logged_by_distance(fixes)
-    return _Trial(
-        counts, np.concatenate(intervals_s), np.concatenate(trip_fixes), by_distance, seconds
-    )
 
 
 def _about_input(traces: Traces, excerpt: Excerpt) -> dict[str, Any]:
@@ -189,17 +143,16 @@ def _about_input(traces: Traces, excerpt: Excerpt) -> dict[str, Any]:
     return found
 
 
-def _about_driving(excerpt: Excerpt, trial: _Trial, has_roads: bool) -> dict[str, Any]:
+def _about_driving(trial: Trial, has_roads: bool) -> dict[str, Any]:
     counts = trial.counts
     used, dense = counts["fixes_used"], counts["fixes_dense"]
     interval_s = round(float(np.median(trial.intervals_s)), 2) if used else None
     error_m = round(counts["position_error_mm"] / dense / 1000, 1) if dense else None
     held_share = counts["fixes_held"] / max(1, used)
-    dropped = facts.by_reason(counts, "dropped.")
     return {
-        "fixes_sampled": excerpt.fixes.height + excerpt.rejected.total(),
+        "fixes_sampled": counts["fixes_read"],
         "fixes_used": used,
-        "fixes_dropped": dict(sorted((excerpt.rejected + Counter(dropped)).items())),
+        "fixes_dropped": facts.by_reason(counts, "dropped."),
         "fix_interval_s": interval_s,
         "position_error_m": error_m,
         "clock_error_s": round(counts["clock_error_ms"] / dense / 1000, 2) if dense else None,
@@ -209,31 +162,14 @@ def _about_driving(excerpt: Excerpt, trial: _Trial, has_roads: bool) -> dict[str
     }
 
 
-def _verdict(interval_s: float, error_m: float | None, trial: _Trial) -> str:
+def _verdict(interval_s: float, error_m: float | None, trial: Trial) -> str:
     """How well braking shows in fresh positions that are this far apart and this noisy."""
-    if interval_s > MAX_GAP_S or error_m is None or trial.by_distance or trial.short_share > 0.5:
+    short_share = trial.counts["fixes_in_short_trips"] / trial.counts["fixes_used"]
+    by_distance = trial.counts[facts.LOGGED_BY_DISTANCE]
+    if interval_s > MAX_GAP_S or error_m is None or by_distance or short_share > limits.MOST:
         return "unresolved"
     most_are_short = np.median(trial.trip_fixes) < facts.SHORT_TRIP_FIXES
-    if most_are_short or trial.short_share > facts.SHORT_TRIPS_SHARE:
+    if most_are_short or short_share > limits.SHORT_TRIPS_SHARE:
         return "partly_resolved"
-    sharp = interval_s <= _RESOLVED_INTERVAL_S * 1.1 and error_m <= _RESOLVED_ERROR_M
+    sharp = interval_s <= limits.DENSE_INTERVAL_S and error_m <= _RESOLVED_ERROR_M
     return "resolved" if sharp else "partly_resolved"
-
-
-def _doubts(found: Mapping[str, Any], excerpt: Excerpt, trial: _Trial) -> list[str]:
-    matched = found["matched_share"]
-    doubts = {
-        "The sample holds no driving.": not found["fixes_used"],
-        BY_DISTANCE: trial.by_distance,
-        "The rows are in no order and only some were read, so the fixes are closer together "
-        "than the sample shows.": excerpt.is_thinned,
-        "Many fixes lie off the roads. Check that the roads cover the traces, and --crs.": (
-            matched is not None and matched < facts.POOR_MATCH
-        ),
-    }
-    disowned = {why: n for why, n in found["fixes_dropped"].items() if why in facts.DISOWNED}
-    return [
-        *(sentence for sentence, holds in doubts.items() if holds),
-        *facts.about_dropped(disowned, found["fixes_sampled"]),
-        *facts.about_short_trips(trial.short_share),
-    ]

@@ -9,6 +9,7 @@ from wearmap._base.folders import AnyPath
 from wearmap._inventory import Inventory, access, open
 from wearmap._pipeline.alike import common_settings, in_time_order
 from wearmap._pipeline.finish import finish
+from wearmap._pipeline.verdicts import open_and_warn
 from wearmap._store.clock import iso
 from wearmap._store.combining import combine, first_overlap
 from wearmap._store.facts import Record
@@ -50,7 +51,7 @@ def merge(
     with output.writing() as work:
         combine(activities, settings.driving.max_segments, work.staged)
         finish(work.staged, settings, warnings, report=report)
-    return Inventory(out)
+    return open_and_warn(out)
 
 
 def _require_alike(first: Inventory, first_record: Record, run: Inventory, record: Record) -> None:

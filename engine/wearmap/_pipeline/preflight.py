@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wearmap._base.errors import WearmapError
+from wearmap._base.wording import position
 from wearmap._network import Network
 from wearmap._settings import Settings
 from wearmap._settings.regions import REGIONS, region_of_zone
@@ -50,10 +51,10 @@ def _check_coverage(traces: Traces, network: Network) -> None:
     lon, lat = sample["lon"].to_numpy(), sample["lat"].to_numpy()
     covered = network.distance_to_road_m(lon, lat) < COVERED_M
     if not covered.any():
-        roads = _place(network.plane.lon0, network.plane.lat0)
+        roads = position(network.plane.lon0, network.plane.lat0)
         raise WearmapError(
             traces.sources[0].name,
-            f"the roads do not cover the traces: these lie around {_place(*centre(lon, lat))}, "
+            f"the roads do not cover the traces: these lie around {position(*centre(lon, lat))}, "
             f"and the roads around {roads}",
             "Give --roads or --place for the traces' area, or check --crs and --columns.",
         )
@@ -66,14 +67,10 @@ def _check_coverage(traces: Traces, network: Network) -> None:
         return
     with_heights = np.mean(network.dem_covers(lon[covered], lat[covered]))
     if with_heights == 0:
-        cause = f"the DEM does not cover the traces, which lie around {_place(*centre(lon, lat))}"
+        cause = f"the DEM does not cover the traces, which lie around {position(*centre(lon, lat))}"
         raise WearmapError("--dem", cause, "Give a DEM of that area, or leave it out.")
     if with_heights < _MOSTLY:
         traces.add_warning(
             f"The DEM does not cover all of the traces: about {1 - with_heights:.0%} of the fixes "
             "are on roads that are taken as flat."
         )
-
-
-def _place(lon: float, lat: float) -> str:
-    return f"{abs(lat):.2f}° {'NS'[lat < 0]}, {abs(lon):.2f}° {'EW'[lon < 0]}"

@@ -7,6 +7,7 @@ from wearmap._base.folders import AnyPath
 from wearmap._inventory import Inventory, access, check_pricing, open
 from wearmap._inventory.pricing import calculator_for
 from wearmap._pipeline.finish import finish
+from wearmap._pipeline.verdicts import open_and_warn
 from wearmap._settings import Config, load_settings
 from wearmap._settings.regions import region_of_zone
 from wearmap._settings.scenario import with_scenario
@@ -52,7 +53,7 @@ def price(
     with Output(out, *WHOLE_RUN, inputs=inputs, overwrite=overwrite).writing() as work:
         access.activity(base).copy_into(work.staged)
         finish(work.staged, settings, warnings, report=report)
-    return Inventory(out)
+    return open_and_warn(out)
 
 
 def _region_of(run: Inventory) -> str:

@@ -26,6 +26,7 @@ from wearmap._network import Network, load_network, load_pois, unused_options
 from wearmap._pipeline.compiling import notice_of_compiling
 from wearmap._pipeline.finish import finish_on
 from wearmap._pipeline.preflight import preflight, region_of
+from wearmap._pipeline.verdicts import open_and_warn
 from wearmap._schema.measures import MEASURES
 from wearmap._schema.vehicles import PROBE_CLASSES
 from wearmap._settings import Config, Settings, load_settings
@@ -156,6 +157,7 @@ def run(
                 record.references = [describe(dense, job.reference)]
                 warnings += [f"In the reference: {text}" for text in dense.warnings]
                 record.reading_notes += [f"In the reference: {text}" for text in dense.notes]
+                record.named_files += dense.named_files
                 warnings += [] if record.sums["sparse_totals"] else [_IDLE_REFERENCE]
             if poi_table is not None:
                 poi_table.write_parquet(measured / NETWORK["pois"], mkdir=True)
@@ -164,7 +166,7 @@ def run(
             record.write(measured)
         clear_work(job)
         finish_on(workers, folder, measured, work.staged, settings, report=report)
-    return Inventory(out)
+    return open_and_warn(out)
 
 
 def _reusable(traces: Any) -> Any:

@@ -11,6 +11,7 @@ from wearmap._inventory import access
 from wearmap._inventory.access import network_table
 from wearmap._inventory.comparison import Comparison
 from wearmap._report import findings
+from wearmap._report.anonymity import warnings_without_names
 from wearmap._report.map_data import comparison_map
 from wearmap._report.render import write_page
 from wearmap._schema.pollutants import PM10, PM25
@@ -52,7 +53,7 @@ def write_comparison(comparison: Comparison, folder: Path) -> None:
 
 
 def _warnings(comparison: Comparison) -> list[str]:
-    a, b = (access.summary(run).warnings for run in (comparison.a, comparison.b))
+    a, b = map(warnings_without_names, (comparison.a, comparison.b))
     whose = {text: "B" if text not in a else "A and B" if text in b else "A" for text in a + b}
     return [*comparison.warnings, *(f"{runs}: {text}" for text, runs in whose.items())]
 

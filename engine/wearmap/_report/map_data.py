@@ -9,6 +9,7 @@ import shapely
 
 from wearmap._analysis.places import Place, enough_passes, middles, with_passes
 from wearmap._analysis.pois import SENSITIVE
+from wearmap._checks.strays import at_stray_place
 from wearmap._inventory import Inventory, access
 from wearmap._inventory.access import network_table
 from wearmap._inventory.comparison import Comparison
@@ -160,6 +161,8 @@ def _shown_tables(inventory: Inventory, min_passes: int) -> dict[Place, pl.DataF
     for place in ("hex", "intersection", "piece"):
         table = with_passes(inventory, place, place, "link", *columns)
         table = table.filter(enough_passes(table, min_passes))
+        if place == "hex":  # A stray would shrink the town to a dot.
+            table = table.filter(~at_stray_place(access.summary(inventory).strays, table["hex"]))
         if place == "piece" and table.height:
             named = tables.get("link", links).select("name", "road_type", "^two_way$", "few_passes")
             table = table.hstack(named[table["link"]]).filter(link_shown.gather(table["link"]))

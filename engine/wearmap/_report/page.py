@@ -19,6 +19,7 @@ from wearmap._base.progress import progress
 from wearmap._inventory import Inventory, access, open
 from wearmap._inventory.intervals import FEW_PASSES
 from wearmap._report import findings
+from wearmap._report.anonymity import warnings_without_names
 from wearmap._report.map_data import run_map
 from wearmap._report.render import write_page
 from wearmap._schema.pollutants import POLLUTANTS
@@ -69,6 +70,7 @@ def write_report(inventory: Inventory, folder: Path, min_passes: int | None = No
             "times": _times(inventory),
             "people": _people(inventory, min_passes),
             "trips": _trips(inventory),
+            "warnings": warnings_without_names(inventory),
             "quality": list(findings.quality(summary)),
             "inputs": list(findings.inputs(summary)),
             "citations": findings.citations(summary),

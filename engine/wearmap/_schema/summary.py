@@ -1,10 +1,12 @@
 """The content of ``summary.json``, typed. ``docs/outputs.md`` says what each key means."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
 from wearmap._schema.pollutants import PM10, factor_column, mass_column
+
+Verdict: TypeAlias = Literal["pass", "warn", "fail"]
 
 
 class _Typed(BaseModel):
@@ -12,7 +14,7 @@ class _Typed(BaseModel):
 
 
 class Period(_Typed):
-    """The first and the last fix, as local ISO times with their offsets."""
+    """Two local ISO times with their offsets."""
 
     start: str
     end: str
@@ -47,6 +49,21 @@ class TraceSummary(_Typed):
     inputs: Inputs
     warnings: list[str]
     stage_seconds: dict[str, float]
+
+
+class Check(_Typed):
+    """The verdict of one of the checks."""
+
+    name: str
+    verdict: Verdict
+    message: str
+
+
+class Strays(_Typed):
+    """The times that hold only strays, each until but not with its end, and the stray H3 cells."""
+
+    periods: list[Period] = []
+    cells: list[str] = []
 
 
 class ModelRange(_Typed):
@@ -87,6 +104,10 @@ class Summary(TraceSummary):
     overall_range: dict[str, ModelRange] = {}  # Empty in a run of release 1.0.
     composition: dict[str, dict[str, float]]
     citations: list[str]
+    # These three are empty in a run that an earlier release priced.
+    caveats: list[str] = []
+    checks: list[Check] = []
+    strays: Strays = Strays()
     settings: dict[str, Any]
 
     def has(self, source: str, pollutant: str = PM10) -> bool:

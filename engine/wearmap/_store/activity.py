@@ -3,7 +3,7 @@
 facts.json            what was read, which measures were taken, and the sums of the whole run
 hours/DAY.parquet     link, hex, hour, class and MEASURES; each clock hour is in one file
 piece_hours.parquet   piece, hour_of_day, class and PIECE_MEASURES
-coverage.parquet      a hash of the vehicle and the times of each trip, for merging
+coverage.parquet      a hash of the vehicle and the times of each trip; its fixes, if counted
 segments/N.parquet    priority, vehicle_group, class, hour, SEGMENT_FEATURES and MEASURES,
                       of which the last two may be in one column, as `packed` says
 network/              the tables of links, pieces, intersections and POIs

@@ -1,13 +1,17 @@
 """Days and clock hours of a time zone, as Unix time."""
 
+from __future__ import annotations
+
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from wearmap_kernels.jit import Ints
+if TYPE_CHECKING:  # Pricing does not load Numba.
+    from wearmap_kernels.jit import Ints
 
 DAY_S = 86_400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

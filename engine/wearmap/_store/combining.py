@@ -20,7 +20,7 @@ def first_overlap(runs: Sequence[Activity]) -> tuple[int, int, int] | None:
     """Two of the runs that hold one vehicle at one time, and that Unix time, if any do."""
     trips = (
         pl.concat(
-            run.files.scan(kinds.COVERAGE).with_columns(run=pl.lit(number))
+            run.files.scan(kinds.COVERAGE).select("vehicle_hash", "first_s", "last_s", run=number)
             for number, run in enumerate(runs)
         )
         .sort("vehicle_hash", "first_s")
@@ -52,7 +52,8 @@ def combine(runs: Sequence[Activity], max_segments: int, into: Path) -> None:
     _combine_hours(names, parts(kinds.HOURS), into)
     pieces = _stacked(parts(kinds.PIECE_HOURS))
     write_frames(_summed_pieces(pieces), pieces.head(0).collect(), into / kinds.PIECE_HOURS)
-    pl.concat(run.files.scan(kinds.COVERAGE) for run in runs).sink_parquet(into / kinds.COVERAGE)
+    trips = pl.concat((run.files.scan(kinds.COVERAGE) for run in runs), how="diagonal")
+    trips.sink_parquet(into / kinds.COVERAGE)
     segments = _stacked(parts(kinds.SEGMENTS))
     highest = segments.select(pl.col("priority").bottom_k(max_segments).max()).collect().item()
     sample = segments.filter(pl.col("priority") <= pl.lit(highest, pl.Int64))
@@ -110,6 +111,7 @@ def _sum_records(records: Sequence[Record], measures: list[str]) -> Record:
         network=first.network,
         references=[reference for record in records for reference in record.references],
         reading_notes=list(dict.fromkeys(n for record in records for n in record.reading_notes)),
+        named_files=sorted({name for record in records for name in record.named_files}),
         roads_digest=first.roads_digest,
         stage_seconds=dict(sum((Counter(record.stage_seconds) for record in records), Counter())),
     )

@@ -20,6 +20,7 @@ class Excerpt(NamedTuple):
     """The starts of some files, thinned by vehicle and not by fix."""
 
     fixes: pl.DataFrame
+    unthinned: pl.DataFrame  # All the fixes that were read.
     rejected: Counter[str]  # In proportion to the fixes kept.
     rows: int  # Read to get them.
     seconds: float  # Taken by that.
@@ -58,7 +59,7 @@ def take_excerpt(traces: Traces) -> Excerpt:
         kept = kept.with_columns(pl.col("class").fill_null(UNCLASSIFIED))
     share = kept.height / fixes.height if fixes.height else 1
     rejected = +Counter({reason: round(count * share) for reason, count in rejected.items()})
-    return Excerpt(kept, rejected, rows, seconds, all_read, thinned)
+    return Excerpt(kept, fixes, rejected, rows, seconds, all_read, thinned)
 
 
 def _some_vehicles(fixes: pl.DataFrame) -> pl.DataFrame:

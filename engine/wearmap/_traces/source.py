@@ -47,6 +47,10 @@ class ReadingContext:
         """Note something about a file, worded to follow its name, such as "holds no fix"."""
         self._warned.setdefault(remark, {})[name] = None
 
+    def named_files(self) -> list[str]:
+        """The files that `remarks` names."""
+        return sorted({min(names) for names in self._warned.values()})
+
     def remarks(self) -> list[str]:
         """One sentence for each thing noted, however many files it is true of."""
         sentences = []

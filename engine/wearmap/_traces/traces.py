@@ -13,7 +13,6 @@ from wearmap._base.errors import WearmapError, suggest
 from wearmap._base.remarks import notes_in, warnings_in
 from wearmap._settings.keys import idle_warnings
 from wearmap._settings.traces import TraceSettings
-from wearmap._tables.names import listing
 from wearmap._traces.guessing.columns import given_columns
 from wearmap._traces.guessing.geography import RoadDistance
 from wearmap._traces.guessing.groups import FileSample
@@ -66,11 +65,6 @@ class Traces:
         )
         self._remarks: list[str] = []
         self._note_idle_options(samples)
-        if len(+zones) > 1:
-            self.add_warning(
-                f"The traces lie in several time zones ({listing(sorted(+zones), 4)}); "
-                f"hours are given in {self.timezone} (see --timezone)."
-            )
 
     @property
     def warnings(self) -> list[str]:
@@ -81,6 +75,11 @@ class Traces:
     def notes(self) -> list[str]:
         """How the files were read, where that was not plain. These ask nothing of the user."""
         return notes_in([*self._context.remarks(), *self._remarks])
+
+    @property
+    def named_files(self) -> list[str]:
+        """The files that the warnings and notes name."""
+        return self._context.named_files()
 
     @property
     def groups(self) -> Groups:

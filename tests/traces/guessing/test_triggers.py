@@ -1,7 +1,5 @@
 """Fixes that hide braking: logged by distance or turning, or in trips that are too short."""
 
-from collections import Counter
-
 import numpy as np
 import polars as pl
 import pytest
@@ -10,8 +8,7 @@ import wearmap
 from tests.traces.samples import BERLIN, START_S, read
 from tests.traces.test_real_files import FIRST_FIXES
 from wearmap._base.geodesy import LocalPlane
-from wearmap._store import facts
-from wearmap._traces.guessing.triggers import BY_DISTANCE, is_logged_by_distance
+from wearmap._traces.guessing.triggers import is_logged_by_distance
 
 
 def stop_and_go():
@@ -79,8 +76,11 @@ def test_real_files_are_logged_by_the_clock(data, name):
 def test_check_and_run_say_so(tmp_path):
     found = wearmap.check(triggered(50))
     assert (found["fix_interval_s"] <= 5, found["braking"]) == (True, "unresolved")
-    assert BY_DISTANCE in found["warnings"]
-    assert BY_DISTANCE in wearmap.run(triggered(50), out=tmp_path, report=False).summary["warnings"]
+    for told in (found, wearmap.run(triggered(50), out=tmp_path, report=False).summary):
+        [check] = [check for check in told["checks"] if check["name"] == "fix_interval"]
+        assert check["verdict"] == "warn"
+        assert "logged by distance" in check["message"]
+        assert check["message"] in told["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -91,10 +91,3 @@ def test_check_on_ids_that_rotate(share, verdict):
     found = wearmap.check(DRIVE.with_columns(vehicle=row.clip(0, int(share * DRIVE.height)) // 4))
     assert found["braking"] == verdict
     assert any("too short to show braking" in text for text in found["warnings"]) == (share > 0)
-
-
-@pytest.mark.parametrize(("short", "warnings"), [(20, 0), (21, 1)])
-def test_a_runs_warning_of_short_trips(short, warnings):
-    counts = Counter(fixes_read=100, fixes_used=100, fixes_in_short_trips=short)
-    found = facts._findings(counts, 1000, has_roads=False)
-    assert sum("too short to show braking" in text for text in found) == warnings

@@ -41,9 +41,11 @@ class AllTraffic:
     Inside, sums are arrays of [column, hour, class, place], and `vehicle_km` is the first column.
     """
 
-    def __init__(self, activity: Activity, roads: RoadTables, calculator: Calculator) -> None:
+    def __init__(
+        self, activity: Activity, roads: RoadTables, calculator: Calculator, probes: ProbePattern
+    ) -> None:
         self._roads, self._settings = roads, calculator.settings.traffic
-        self._probes = ProbePattern(activity, roads)
+        self._probes = probes
         volumes = self._volumes = Volumes(self._probes, roads, self._settings)
         self.daily_vehicles, self.warnings = volumes.daily, volumes.warnings
         nowhere = {name: pl.lit(None) for name in ("link", "hex")}

@@ -3,6 +3,8 @@
 Probes are counted here in *full passes*: the distance driven on a link, over its length.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -14,7 +16,6 @@ from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import sum_at, total_by
 from wearmap._schema.vocabulary import ROAD_TYPES
 from wearmap._settings.pricing import TrafficSettings
-from wearmap._store.activity import Activity
 
 # The weights of priors, each chosen, and counted in passes.
 #: A road type's time profile leans on the whole network's as if by this many.
@@ -39,10 +40,11 @@ class ProbePattern:
         profile: The share of those that falls in each hour, as [road type, hour].
     """
 
-    def __init__(self, activity: Activity, roads: RoadTables) -> None:
-        self._road_type, self.timezone = roads.road_type, activity.timezone
+    def __init__(self, days: Iterable[pl.DataFrame], roads: RoadTables, timezone: str) -> None:
+        """Take the activity's hours with their metres, a day at a time and without strays."""
+        self._road_type, self.timezone = roads.road_type, timezone
         passes, seen, by_type = np.zeros(len(roads.length_km)), [], []
-        for day in activity.hours(["metres"]):
+        for day in days:
             seen.append(day["hour"].unique().sort())
             on_roads = day.drop_nulls("link")
             link = on_roads["link"].to_numpy()

@@ -10,10 +10,6 @@ import polars as pl
 from wearmap._traces.guessing.steps import Points, Steps
 from wearmap_kernels.jit import Floats
 
-BY_DISTANCE = (
-    "The fixes seem to be logged by distance or by turning, not by the clock, so the stops fall "
-    "between fixes and are estimated. To measure braking, log a fix every 5 s or sooner."
-)
 _JUDGED_FIXES = 20_000
 _JUDGED_VEHICLES = 20
 #: Loggers may mix; those with this share of the fixes are worth a warning.
