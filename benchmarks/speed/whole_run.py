@@ -91,7 +91,5 @@ def small_runs(data: Path, work: Path) -> str:
         "a later one, without the report": bare_s,
         "importing the dependencies": import_s,
     }
-    rows = (
-        f"| {name} | {s:.1f} | {s / import_s:.1f} |" for name, s in times.items()
-    )
+    rows = (f"| {name} | {s:.1f} | {s / import_s:.1f} |" for name, s in times.items())
     return "\n".join(["| a run on 5,000 DiDi fixes | seconds | × |", "|---|--:|--:|", *rows, ""])

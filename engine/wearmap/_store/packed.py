@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from wearmap_kernels.jit import Floats, Ints
-
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Pricing loads neither.
     import pyarrow as pa
+
+    from wearmap_kernels.jit import Floats, Ints
 
 PREFIX = "packed: "
 
 
-def with_packed(table: "pa.Table", names: Sequence[str], values: Floats, sizes: Ints) -> "pa.Table":
+def with_packed(
+    table: "pa.Table", names: Sequence[str], values: "Floats", sizes: "Ints"
+) -> "pa.Table":
     """Add a column of rows that are packed end to end. Their `sizes` count words and values."""
     import pyarrow as pa
 
