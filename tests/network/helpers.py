@@ -21,6 +21,7 @@ OFF_DEFAULT = {
     "cut_crossings": False,
     "directed_lines": False,
     "dem_unit": "m",
+    "dem_nodata": [0],
     "pois_crs": "gcj02",
     "poi_classes": {"Kita": "education"},
     "nominatim_url": "http://127.0.0.1",

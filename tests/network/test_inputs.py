@@ -27,7 +27,7 @@ def osm(tmp_path):
         ({"dem": "d.tif"}, set()),
         ({"pois": "p.csv"}, {"pois_crs", "poi_classes"}),
         ({"roads": "OSM"}, set()),
-        ({"roads": "OSM", "dem": "d.tif", "pois": "OSM"}, {"dem_unit"}),
+        ({"roads": "OSM", "dem": "d.tif", "pois": "OSM"}, {"dem_unit", "dem_nodata"}),
         ({"place": "Here"}, {"roads_columns", *SERVERS}),
         ({"roads": "g.graphml"}, {"roads_crs", "roads_columns"}),
         ({"roads": "r.parquet"}, FOR_LINES),

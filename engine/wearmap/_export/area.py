@@ -58,12 +58,16 @@ def _shapes_of(area: Any) -> tuple[Shapes, CRS | None]:
 
 
 def _read_file(path: Path) -> "GeoDataFrame":
+    from wearmap._network.inputs import is_parquet, is_table
+    from wearmap._network.read.shapes import read_shapes
     from wearmap._network.read.vector import list_layers, read_geoparquet, read_layer
 
     if not path.exists():
         raise WearmapError(path, "does not exist", _CURE)
-    if path.suffix.lower() in (".parquet", ".geoparquet"):
+    if is_parquet(path):
         return read_geoparquet(path)
+    if is_table(path):
+        return read_shapes(path, [])
     layers = {
         name: (source, layer)
         for name, (source, layer, kind) in list_layers(path).items()

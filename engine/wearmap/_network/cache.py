@@ -16,7 +16,7 @@ from typing import Any
 from platformdirs import user_cache_path
 
 from wearmap._base.errors import WearmapError
-from wearmap._network.inputs import Inputs, name_of
+from wearmap._network.inputs import GMNS_OTHERS, Inputs, is_table, name_of
 from wearmap_kernels import jit
 
 #: Larger files are known by their size, their time and their two ends, so as not to read them.
@@ -130,6 +130,8 @@ def _files_of(path: Path, seen: set[Path]) -> Iterator[Path]:
     endings = [case for ending in (*_SIDECARS, *world_files) for case in (ending, ending.upper())]
     beside = (path.with_name(base + end) for base in (path.stem, path.name) for end in endings)
     yield from (file for file in beside if file.is_file())
+    if is_table(path):
+        yield from filter(Path.is_file, map(path.with_name, GMNS_OTHERS))
     if path.suffix.lower() == ".vrt":
         for name in map(unescape, _VRT_SOURCE.findall(path.read_text("utf-8", "replace"))):
             for named in (path.parent / name, Path(name)):

@@ -2,7 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from wearmap_kernels.jit import Bools, Floats, Ints
+
+#: Ferries' lines, and the roads beside them, are kept as points at most this far apart.
+FERRY_STEP_M = 10.0
+#: Chosen: how far a ship may be from its line near the shore, and in open water.
+LEAST_LEEWAY_M, MOST_LEEWAY_M = 60.0, 2500.0
 
 
 class RoadGraph(NamedTuple):
@@ -35,3 +42,7 @@ class RoadGraph(NamedTuple):
     piece_end_m: Floats  # float64 [pieces]: along the link; a link's last equals its length
     piece_grade: Floats  # float32 [pieces]: rise over run, uphill positive
     piece_control: Ints  # uint8 [pieces]: the highest of CONTROLS met within it or at its end
+    # Ferries are no links. Each point of their lines has x, y, its clearance from any road or
+    # landing, and its line's length.
+    ferry_points: Floats = np.empty((0, 4))  # float64 [points, 4]
+    ferry_roads_m: Floats = np.empty((0, 2))  # float64 [points, 2]: on the roads beside them

@@ -76,7 +76,11 @@ def _read_ways(roads: Any, settings: NetworkSettings, warnings: list[str]) -> Wa
     if is_file:
         return read_gis_ways(roads, settings, warnings)
     if getattr(roads, "active_geometry_name", None) is None:
-        raise WearmapError(source, "has no geometry", "Pass the roads as a GeoDataFrame.")
+        from wearmap._network.read.shapes import no_shapes, with_shapes
+
+        plain = roads.to_pandas() if isinstance(roads, pl.DataFrame) else roads
+        if (roads := with_shapes(plain, source)) is None:
+            raise no_shapes(source, plain.columns)
     return frame_ways(roads, source, settings, warnings)
 
 
@@ -109,11 +113,15 @@ def _write_links(
     if inputs.dem:
         from wearmap._network.terrain.grades import find_grades
 
-        unit = inputs.settings.dem_unit
-        grade, elevation_m, of_dem = find_grades(layout, pieces, inputs.dem, unit, warnings)
+        grade, elevation_m, of_dem = find_grades(
+            layout, pieces, inputs.dem, inputs.settings, warnings
+        )
     links = make_links(edges, pieces, grade, find_controls(layout, pieces), layout.roads)
 
-    graph, known = links.graph, np.isfinite(elevation_m)[links.edge_piece]
+    graph = links.graph._replace(
+        ferry_points=layout.ferry_points, ferry_roads_m=layout.ferry_roads_m
+    )
+    known = np.isfinite(elevation_m)[links.edge_piece]
     has_heights = np.logical_or.reduceat(known, graph.piece_start[:-1])
     for name, values in (graph._asdict() | {"link_has_heights": has_heights}).items():
         np.save(folder / f"{name}.npy", values)

@@ -21,7 +21,7 @@ def test_lines_without_junctions_are_cut_where_they_cross(per_query, monkeypatch
     network = load(bare(a=list(EAST), b=ACROSS, c=[(0, 50), (200, 50)]))
     assert junctions(network) == 2
     assert sorted(network.graph.link_length_m.round()) == [50] * 4 + [100] * 10
-    assert "2 crossings" in network.warnings[0]
+    assert "2 crossings" in network.notes[0]
     assert junctions(load(bare(a=list(EAST), b=ACROSS), cut_crossings=False)) == 0
 
 

@@ -187,3 +187,35 @@ def test_monaco_has_every_class(data):
     pois = table(load(data / "terrain/monaco.osm.pbf"), "pois")
     assert pois["poi_class"].n_unique() == 4
     assert pois.filter(poi_class="healthcare")["name"].str.contains("Cardio Thoracique").any()
+
+
+@pytest.mark.parametrize(
+    ("name", "own"),
+    [
+        ("sites.csv", {"*": "education"}),
+        ("sites.csv", {"Sites": "education", "shops": "commercial"}),
+        ("sites.csv", {"Kita": "education"}),
+        ("leeds_schools_2024.csv", {}),
+    ],
+)
+def test_a_file_of_one_named_class_needs_no_column(tmp_path, name, own):
+    (tmp_path / name).write_text("name,lon,lat\nMarket Lane,13.4,52.5\n")
+    assert read(tmp_path / name, poi_classes=own)[0] == [("education", "Market Lane", 13.4, 52.5)]
+
+
+def test_a_name_of_two_classes_names_none(tmp_path):
+    (tmp_path / "schools_and_shops.csv").write_text("name,lon,lat\nA,13.4,52.5\n")
+    with pytest.raises(WearmapError, match=r'no one class.*"\*" = "education"'):
+        read(tmp_path / "schools_and_shops.csv")
+
+
+def test_a_star_takes_the_categories_that_are_left(tmp_path):
+    text = "type,lon,lat\nshop,13.4,52.5\nKita,13.4,52.5\n"
+    rows, warnings = from_text(tmp_path, text, poi_classes={"*": "education"})
+    assert ([row[0] for row in rows], warnings) == (["commercial", "education"], [])
+
+
+def test_categories_under_an_unusual_name_are_not_taken_for_one_class(tmp_path):
+    text = "Art,lon,lat\nKita,13.4,52.5\nFriedhof,13.5,52.5\n"
+    rows, _ = from_text(tmp_path, text, poi_classes={"Kita": "education"})
+    assert rows == [("education", None, 13.4, 52.5)]

@@ -10,7 +10,7 @@ from tests.drawing import roads
 from tests.network.helpers import bare, grid, load, table, trips
 from wearmap import WearmapError
 from wearmap._base.geodesy import wgs84_to_gcj02
-from wearmap._network.read.gis import tags_from_columns
+from wearmap._network.read.columns import tags_from_columns
 
 EAST, WEST = ((0, 0), (200, 0)), ((200, 0), (0, 0))
 ACROSS = [(100, -100), (100, 100)]

@@ -48,6 +48,32 @@ def test_a_graph_gives_the_network_of_its_osm_file(tmp_path, form):
     assert table(network, "intersections")["osm_node_id"].to_list() == [2]
 
 
+IMPLIED = [
+    ([1, 2], {"highway": "motorway"}),
+    ([2, 3, 4], {"highway": "primary", "junction": "circular"}),
+    ([2, 5], {"highway": "primary"}),
+]
+
+
+@pytest.mark.parametrize("form", ["plain", "undirected", "graphml", "edges", "all_oneway"])
+def test_a_graph_keeps_the_one_ways_that_tags_imply(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(osmnx.settings, "all_oneway", form == "all_oneway")
+    graph = osmnx.graph_from_xml(write_osm(tmp_path, NODES, IMPLIED), simplify=False)
+    if form == "undirected":
+        graph = osmnx.convert.to_undirected(graph)
+    if form == "edges":
+        graph = osmnx.graph_to_gdfs(graph, nodes=False)
+    if form == "graphml":
+        osmnx.save_graphml(graph, tmp_path / "g.graphml")
+        graph = tmp_path / "g.graphml"
+    assert trips(load(graph)) == [
+        ((0, 0), (100, 0)),
+        ((100, 0), (100, 100)),
+        ((100, 0), (200, 0)),
+        ((100, 100), (100, 0)),
+    ]
+
+
 def drawn_graph(nodes, edges):
     """A graph in PLANE's metres, which does not say so."""
     graph = nx.MultiDiGraph(edges)
@@ -152,6 +178,22 @@ def test_a_place_is_downloaded_once(server, tmp_path):
         osmnx.settings.useful_tags_way,
         socket.getaddrinfo,
     ) == before
+
+
+def test_a_place_has_the_one_ways_and_ferries_of_its_osm_file(server, tmp_path):
+    ways = [
+        *IMPLIED,
+        ([4, 6], {"highway": "motorway", "oneway": "no"}),
+        ([5, 6], {"route": "ferry"}),
+    ]
+    server.answers["roads"][0][1]["elements"][len(NODES) :] = [
+        {"type": "way", "id": ref, "nodes": refs, "tags": tags}
+        for ref, (refs, tags) in enumerate(ways, start=1)
+    ]
+    network = load(place="Testville", **server.urls)
+    assert len(trips(network)) == 6
+    assert trips(network) == trips(load(write_osm(tmp_path, NODES, ways)))
+    assert network.graph.ferry_points[0, 3] == pytest.approx(np.hypot(200, 100), abs=0.1)
 
 
 def test_a_place_has_its_signalled_crossings(server):

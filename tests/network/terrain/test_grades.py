@@ -243,7 +243,7 @@ def test_feet_are_converted_when_stated_or_evident(tmp_path, unit):
     network = load(TOWN, dem=feet)
     metres = load(TOWN, dem=write_dem(tmp_path / "m.tif", hills))
     assert grades(network) == pytest.approx(grades(metres), abs=1e-4)
-    assert "feet" in network.warnings[0]
+    assert "feet" in network.notes[0]
 
 
 @pytest.mark.parametrize(("base_ft", "unit"), [(0, "ft"), (8000, None)], ids=["stated", "too high"])
@@ -251,7 +251,7 @@ def test_feet_on_a_noisy_plain(tmp_path, base_ft, unit):
     feet = write_dem(tmp_path / "d.tif", lambda x, y: base_ft + noise(x, y) / 0.3048, unit=unit)
     network = load(TOWN, dem=feet)
     assert network.describe()["dem_error_m"] == pytest.approx(3, rel=0.15)
-    assert "feet" in network.warnings[0]
+    assert "feet" in network.notes[0]
 
 
 @pytest.mark.parametrize(("length_m", "tunnel"), [(30, "no"), (100, "yes")])

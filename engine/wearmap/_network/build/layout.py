@@ -14,7 +14,9 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import LocalPlane
+from wearmap._base.remarks import Note
 from wearmap._network.build import noding
+from wearmap._network.build.ferries import find_ferries
 from wearmap._network.build.noding import Segments
 from wearmap._network.ragged import rows_of, starts_of
 from wearmap._network.read.controls import read_controls
@@ -77,6 +79,8 @@ class Layout(NamedTuple):
     roads: pl.DataFrame  # from `interpret_tags`: each road once and the largest first
     edges: Edges
     controls: pl.DataFrame  # from `read_controls`
+    ferry_points: Floats  # as in RoadGraph
+    ferry_roads_m: Floats
 
 
 def lay_out(ways: Ways, warnings: list[str]) -> Layout:
@@ -88,7 +92,7 @@ def lay_out(ways: Ways, warnings: list[str]) -> Layout:
         raise _no_roads(ways)
     if ways.directed is not False:  # As drawn only; if that is undecided, until the test below.
         is_open = is_open.max(axis=1, keepdims=True) & [True, False]
-    roads, road = _distinct_roads(attributes.drop("forward", "backward"))
+    roads, road = _distinct_roads(attributes.drop("forward", "backward", "ferry"))
     plane, x_m, y_m = _project(ways, np.flatnonzero(drivable))
     segments = noding.split_lines(
         ways, x_m, y_m, np.where(is_open, road[:, None], -1), attributes["layer"].to_numpy()
@@ -99,14 +103,18 @@ def lay_out(ways: Ways, warnings: list[str]) -> Layout:
     if ways.directed is None:
         if noding.draws_each_direction(segments):
             warnings.append(
-                "The road file has no one-way column, but draws many roads once in each direction. "
-                "Roads drawn only once were taken as one-way (network.directed_lines)."
+                Note(
+                    "The road file has no one-way column, but draws many roads once in each "
+                    "direction. Roads drawn only once were taken as one-way "
+                    "(network.directed_lines)."
+                )
             )
         else:
             segments = noding.open_both_ways(segments)
     if (ways.node_id == NO_NODE).all():
         segments = _join_lines(segments, roads, ways.cut_crossings, warnings)
-    return Layout(plane, roads, _join_segments(segments), read_controls(ways, x_m, y_m))
+    ferries = find_ferries(ways, attributes["ferry"].to_numpy(), plane, segments)
+    return Layout(plane, roads, _join_segments(segments), read_controls(ways, x_m, y_m), *ferries)
 
 
 def _no_roads(ways: Ways) -> WearmapError:
@@ -159,8 +167,11 @@ def _join_lines(
     )
     if crossings and cut is None:
         warnings.append(
-            f"The road lines are not cut at junctions, so {crossings:,} crossings were made into "
-            "junctions. Mark flyovers with a bridge or layer column (network.cut_crossings)."
+            Note(
+                f"The road lines are not cut at junctions, so {crossings:,} crossings were made "
+                "into junctions. Mark flyovers with a bridge or layer column "
+                "(network.cut_crossings)."
+            )
         )
     return segments
 

@@ -72,3 +72,8 @@ def class_of_category(category: str) -> str | None:
             if singular in _WORDS:
                 return _WORDS[singular]
     return next((name for part, name in _CHINESE.items() if part in text), None)
+
+
+def classes_in_name(name: str) -> set[str]:
+    """The classes that the words of a file's name stand for, such as ``leeds_schools_2024``."""
+    return set(filter(None, map(class_of_category, re.findall(r"[^\W\d_]+", name))))

@@ -8,28 +8,35 @@ import numpy as np
 import osmium
 import polars as pl
 import shapely
-from osmium.osm import NODE, WAY, Location, Node, Relation, Way
+from osmium.osm import ALL, NODE, WAY, Location, Node, Relation, Way
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import Pair
-from wearmap._network.inputs import as_source, is_osm, name_of
+from wearmap._base.remarks import Note
+from wearmap._network.inputs import as_source, is_osm, is_table, name_of
 from wearmap._network.locate import hexagons_of
 from wearmap._network.pois.classes import (
     OSM_QUERY,
     class_of_category,
     class_of_tags,
+    classes_in_name,
     plain_category,
 )
 from wearmap._network.read.osm import open_osm
 from wearmap._schema.vocabulary import POI_CLASSES
 from wearmap._settings.network import NetworkSettings
 from wearmap._tables import Table, read_table
+from wearmap._tables.names import listing
 
 _GIS_ENDINGS = (".shp", ".gpkg", ".geojson", ".fgb", ".gml", ".kml", ".kmz", ".gdb", ".tab")
 _CATEGORY_COLUMNS = (
     *("poi_class", "class", "category", "poi_type", "type", "kind", "fclass", "land_use"),
     *("类别", "类型", "中类", "大类"),  # as Amap and Baidu export them
 )
+_TITLE_COLUMNS = ("name", "poi_name", "title", "label", "名称")
+_SAMPLE_ROWS = 1000
+#: In `poi_classes`, it stands for every category that has no class otherwise.
+_ANY = "*"
 _SCHEMA = {"poi_class": pl.String, "name": pl.String, "lon": pl.Float64, "lat": pl.Float64}
 
 
@@ -42,8 +49,6 @@ def load_pois(
     """
     source = as_source(pois)
     if is_osm(source):
-        from wearmap._network.pois.load import read_osm_pois
-
         found = pl.DataFrame(read_osm_pois(source), schema=_SCHEMA, orient="row")
     else:
         found = _classify(*_open(source, settings.pois_crs), settings, warnings)
@@ -93,14 +98,19 @@ def _spatial_frame(source: Any) -> Any:
     """The POIs as a GeoDataFrame if they have shapes, which may be areas; otherwise None."""
     if not isinstance(source, Path):
         return source if getattr(source, "active_geometry_name", None) else None
-    if source.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
+    if is_table(source):
         return None
 
     from wearmap._network.read import vector
 
     if vector.is_geoparquet(source):
         return vector.read_geoparquet(source)
-    if source.suffix.lower() in _GIS_ENDINGS or source.is_dir() or vector.holds_layers(source):
+    if (
+        source.suffix.lower() in _GIS_ENDINGS
+        or source.is_dir()
+        or vector.holds_layers(source)
+        or vector.is_geojson(source)
+    ):
         return vector.read_all_layers(source)
     return None
 
@@ -111,8 +121,8 @@ def _classify(
     if not table.height:
         raise WearmapError(name, "holds no POIs", "Give a file that does, or leave out --pois.")
     lon, lat = positions
-    title = table.find("name", "poi_name", "title", "label", "名称")
-    poi_class, category = _classes(table, settings.poi_classes, warnings)
+    title = table.find(*_TITLE_COLUMNS)
+    poi_class, category = _classes(name, table, settings.poi_classes, warnings)
     pois = pl.DataFrame({"lon": lon, "lat": lat}).select(
         poi_class=poi_class,
         name=table.text(title) if title else pl.lit(None, pl.String),
@@ -142,22 +152,26 @@ def _classify(
 
 
 def _classes(
-    table: Table, own: Mapping[str, str], warnings: list[str]
+    name: str, table: Table, own: Mapping[str, str], warnings: list[str]
 ) -> tuple[pl.Series, pl.Series]:
     """Each row's class or null, and what the file calls its category.
 
-    The user's `own` classes decide first, then the columns of categories, then OSM's tags.
+    The user's `own` classes decide first, then the columns of categories, then OSM's tags, and
+    last the user's class for any other category.
     """
     tags = {key: table.text(c) for key in OSM_QUERY if (c := table.find(key))}
     categories = [table.text(c) for alias in _CATEGORY_COLUMNS if (c := table.find(alias))]
+    if not categories and not tags:
+        categories = _categories_by_values(table, own, warnings)
     texts = [*categories, *tags.values()]
     if not texts:
-        table.require("class")
+        whole = pl.repeat(_class_of_file(name, table, own, warnings), table.height, eager=True)
+        return whole, whole
     present = {plain_category(value) for text in texts for value in text.drop_nulls().unique()}
     warnings += [
         f"network.poi_classes: '{key}' was not used, since no POI has that category."
         for key in own
-        if plain_category(key) not in present
+        if plain_category(key) not in {*present, _ANY}
     ]
     own = {plain_category(key): poi_class for key, poi_class in own.items()}
     found = [_mapped(text, lambda value: own.get(plain_category(value))) for text in texts]
@@ -167,7 +181,46 @@ def _classes(
         found.append(pl.Series([class_of_tags(row.get) for row in rows], dtype=pl.String))
     if "amenity" in tags:  # A table's column of that name may hold plain English too.
         found.append(_mapped(tags["amenity"], class_of_category))
+    found.append(pl.repeat(own.get(_ANY), table.height, dtype=pl.String, eager=True))
     return pl.select(pl.coalesce(found)).to_series(), pl.select(pl.coalesce(texts)).to_series()
+
+
+def _categories_by_values(
+    table: Table, own: Mapping[str, str], warnings: list[str]
+) -> list[pl.Series]:
+    """The column, under any name but that of a title, that holds the most known categories."""
+    keys, shares = set(map(plain_category, own)), {}
+    for column in set(table.columns) - {table.find(*_TITLE_COLUMNS)}:
+        values = table.text(column).head(_SAMPLE_ROWS).drop_nulls()
+        if keys.intersection(map(plain_category, values)):
+            shares[column] = 1.0
+        elif not own and 2 * values.n_unique() <= len(values):  # Names and addresses seldom repeat.
+            shares[column] = sum(map(bool, map(class_of_category, values))) / max(len(values), 1)
+    best = max(sorted(shares), key=shares.__getitem__, default=None)
+    if best is None or shares[best] < 0.5:
+        return []
+    warnings.append(Note(f"The POIs' categories are from column '{best}', by its values."))
+    return [table.text(best)]
+
+
+def _class_of_file(name: str, table: Table, own: Mapping[str, str], warnings: list[str]) -> str:
+    """The one class of POIs without categories: as the settings or the file's name say."""
+    stem = Path(name).name.partition(".")[0]
+    for key in (stem, _ANY):
+        if named := [own[given] for given in own if plain_category(given) == plain_category(key)]:
+            return named[0]
+    if len(set(own.values())) == 1:
+        (poi_class,), why = set(own.values()), "the only class in network.poi_classes"
+    elif not own and len(classes := classes_in_name(stem)) == 1:
+        (poi_class,), why = classes, "which its name says"
+    else:
+        raise WearmapError(
+            name,
+            f"has no column 'class', and no one class is named for it ({listing(table.columns)})",
+            'Add that column, or set poi_classes = {"*" = "education"} under [network].',
+        )
+    warnings.append(Note(f"All POIs of {name} are counted as {poi_class}, {why}."))
+    return poi_class
 
 
 def _mapped(text: pl.Series, function: Callable[[str], str | None]) -> pl.Series:
@@ -183,9 +236,8 @@ def read_osm_pois(path: Path) -> list[_Poi]:
     tagged = osmium.filter.KeyFilter(*OSM_QUERY)
     pois: list[_Poi] = []
     outlines: dict[int, list[tuple[str, str | None]]] = {}
-    with open_osm(path) as file:
-        reader = osmium.FileProcessor(file).with_locations().with_filter(tagged)
-        for item in reader:
+    with open_osm(path) as osm:
+        for item in osm.items(ALL, tagged):
             if (poi_class := class_of_tags(item.tags.get)) is None:
                 continue
             label = poi_class, item.tags.get("name")
@@ -198,10 +250,8 @@ def read_osm_pois(path: Path) -> list[_Poi]:
                 if outer:
                     outlines.setdefault(outer[0], []).append(label)
         if outlines:  # A relation's ways come before it in the file, so they need a second pass.
-            reader = osmium.FileProcessor(file, NODE | WAY).with_locations()
-            reader.with_filter(osmium.filter.EntityFilter(WAY))
-            for way in reader.with_filter(osmium.filter.IdFilter(i for i in outlines if i > 0)):
-                assert isinstance(way, Way)
+            wanted = osmium.filter.IdFilter(i for i in outlines if i > 0)
+            for way in osm.items(NODE | WAY, osmium.filter.EntityFilter(WAY), wanted):
                 pois += _at_middle(outlines[way.id], [node.location for node in way.nodes])
     return pois
 

@@ -1,38 +1,77 @@
-"""Roads from an OpenStreetMap file: PBF or XML, plain or compressed."""
+"""Roads from an OpenStreetMap file: PBF, XML or Overpass JSON, plain or compressed."""
 
+import re
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import numpy as np
 import osmium
 import polars as pl
 
 from wearmap._base.errors import WearmapError
+from wearmap._network.inputs import is_overpass_json
 from wearmap._network.read.controls import CONTROL_TAGS, NODE_KEYS
+from wearmap._network.read.overpass import write_as_pbf
+from wearmap._network.read.text import ascii_blocks
 from wearmap._network.read.ways import KEYS, Ways
 from wearmap._schema.vocabulary import ROAD_TYPES
 from wearmap_kernels.jit import Floats, Ints
 
 #: OpenStreetMap stores a position as two whole numbers, in these units.
 _UNITS_PER_DEGREE = 1e7
+#: An editor marks what its user has deleted, and the API what is deleted in the database.
+_DELETED = re.compile(
+    rb"""<(node|way|relation)(\s[^<>]*?(?:action=["']delete|visible=["']false)[^<>]*)>"""
+)
+_ID = re.compile(rb"""\sid=["'](-?\d+)""")
+
+
+class OsmFile(NamedTuple):
+    """An open file, and the IDs in it that are marked as deleted, by "n", "w" and "r"."""
+
+    file: osmium.io.File
+    deleted: dict[str, set[int]]
+
+    def items(self, entities: Any, *filters: Any) -> Iterator[Any]:
+        """What passes the filters and is not deleted. Ways have the locations of their nodes."""
+        reader = osmium.FileProcessor(self.file, entities).with_locations()
+        for each in filters:
+            reader.with_filter(each)
+        if not any(self.deleted.values()):
+            return iter(reader)
+        return (item for item in reader if item.id not in self.deleted[item.type_str()])
 
 
 @contextmanager
-def open_osm(path: Path) -> Iterator[osmium.io.File]:
+def open_osm(path: Path) -> Iterator[OsmFile]:
     """Yield the file in the format that its content shows, and explain any failure to parse it."""
+    deleted: dict[str, set[int]] = {"n": set(), "w": set(), "r": set()}
     try:
-        with path.open("rb") as file:
-            head = file.read(32)
+        if is_overpass_json(path):
+            with TemporaryDirectory(prefix="wearmap-", ignore_cleanup_errors=True) as folder:
+                write_as_pbf(path, copy := Path(folder, "answer.osm.pbf"))
+                yield OsmFile(osmium.io.File(str(copy)), deleted)
+            return
+        with path.open("rb") as raw:
+            head = raw.read(32)
         if b"OSMHeader" in head:
             kind = "pbf"
         else:
             # The signatures of gzip and bzip2.
             kind = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(head[:2], "osm")
         # An absolute path, because libosmium would download a name that begins like a URL.
-        yield osmium.io.File(str(path.resolve()), kind)
+        file = osmium.io.File(str(path.resolve()), kind)
+        with osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
+            if reader.header().has_multiple_object_versions:
+                cause = "holds history or changes, with old and deleted roads"
+                raise WearmapError(path, cause, "Take one date from it with osmium time-filter.")
+        if kind != "pbf":
+            _find_deleted(path, deleted)
+        yield OsmFile(file, deleted)
     except (OSError, RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise WearmapError(
             path,
@@ -41,17 +80,27 @@ def open_osm(path: Path) -> Iterator[osmium.io.File]:
         ) from error
 
 
+def _find_deleted(path: Path, deleted: dict[str, set[int]]) -> None:
+    """Search XML for the marks, since libosmium does not pass on an editor's."""
+    rest = b""
+    for block in ascii_blocks(path):
+        text = rest + block
+        rest = text[text.rfind(b"<") :]
+        if b"delete" in text or b"false" in text:
+            for kind, attributes in _DELETED.findall(text):
+                deleted[chr(kind[0])].update(map(int, _ID.findall(attributes)))
+
+
 def read_osm_ways(path: Path) -> Ways:
-    """Read every way whose ``highway`` is a type of road, and the nodes that control traffic."""
-    roads = osmium.filter.TagFilter(*(("highway", name) for name in ROAD_TYPES))
+    """Read every way whose ``highway`` is a type of road, ferries, and traffic controls."""
+    roads = osmium.filter.TagFilter(*(("highway", name) for name in ROAD_TYPES), ("route", "ferry"))
     controls = osmium.filter.TagFilter(*CONTROL_TAGS)
     roads.enable_for(osmium.osm.WAY)
     controls.enable_for(osmium.osm.NODE)
     start, nodes = array("q", [0]), array("q")
     way_tags, node_tags = _Tags(KEYS), _Tags(NODE_KEYS)
-    with open_osm(path) as file:
-        reader = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY).with_locations()
-        for item in reader.with_filter(controls).with_filter(roads):
+    with open_osm(path) as osm:
+        for item in osm.items(osmium.osm.NODE | osmium.osm.WAY, controls, roads):
             if not isinstance(item, osmium.osm.Way):
                 node_tags.add(item)
                 continue
@@ -66,7 +115,7 @@ def read_osm_ways(path: Path) -> Ways:
         # A clipped extract lacks a few nodes. Where the index of locations missed most of them,
         # the ways came before their nodes (Overpass); it also skips negative IDs (JOSM).
         if 2 * missing.sum() > len(missing) or (node_id[missing] < 0).any():
-            lon[missing], lat[missing] = _look_up(file, node_id[missing])
+            lon[missing], lat[missing] = _look_up(osm.file, node_id[missing])
 
     return Ways(
         str(path),

@@ -12,8 +12,8 @@ import shapely
 
 from wearmap._base.errors import WearmapError
 from wearmap._network.ragged import starts_of
+from wearmap._network.read.columns import tags_from_columns
 from wearmap._network.read.controls import NODE_KEYS
-from wearmap._network.read.gis import tags_from_columns
 from wearmap._network.read.vector import to_wgs84
 from wearmap._network.read.ways import NO_NODE, Ways
 from wearmap._settings.network import NetworkSettings
@@ -62,9 +62,21 @@ def graph_ways(
     frame = pd.DataFrame([tags for *_, tags in edges], dtype=object)
     frame = frame.drop(columns="geometry", errors="ignore")
     _warn_of_merged_structures(frame, warnings)
+    is_as_tagged = _has_each_way_once(frame)
+    if is_as_tagged and "oneway" in frame:  # As in an OSM file, a stray value is no one-way.
+        known = frame["oneway"].isin(["yes", "true", "1", "-1", "reverse"]) | frame["oneway"].isna()
+        frame["oneway"] = frame["oneway"].where(known, "no")
     tags = tags_from_columns(frame, source, settings.roads_columns, warnings)
-    if "oneway" in tags.columns:  # The edges already point the way that traffic goes.
-        tags = tags.with_columns(pl.col("oneway").replace("-1", "yes"))
+    directed = graph.is_directed() and not is_as_tagged
+    if "oneway" in tags.columns:
+        implied = pl.col("implied") if "implied" in tags.columns else pl.lit(False)
+        # A tagged edge already points the way that traffic goes. One that osmnx has added against
+        # an implied one-way is no road.
+        against = implied & (pl.col("oneway") == "-1")
+        tags = tags.with_columns(
+            highway=pl.when(against & directed).then(None).otherwise("highway"),
+            oneway=pl.when(against).then("oneway").otherwise(pl.col("oneway").replace("-1", "yes")),
+        )
     # An edge that merges ways drawn against each other has a list here.
     drawn = [{"False": 1, "True": -1}.get(str(edge.get("reversed")), 0) for *_, edge in edges]
     return Ways(
@@ -75,10 +87,20 @@ def graph_ways(
         node_id,
         tags,
         cut_crossings=False,
-        directed=graph.is_directed(),
+        directed=directed,
         nodes=_tagged_nodes(graph),
         drawn=np.array(drawn),
     )
+
+
+def _has_each_way_once(edges: pd.DataFrame) -> bool:
+    """With its setting `all_oneway`, osmnx adds no edges back, and leaves `oneway` as tagged."""
+    if "osmid" not in edges or "reversed" not in edges:
+        return False
+    as_tagged = (
+        "oneway" not in edges or not edges["oneway"].astype(str).isin(["True", "False"]).any()
+    )
+    return as_tagged and bool((edges["reversed"].astype(str) == "False").all())
 
 
 def _tagged_nodes(graph: nx.Graph) -> pl.DataFrame:

@@ -15,6 +15,7 @@ from osmnx._errors import InsufficientResponseError
 from wearmap._base.errors import WearmapError
 from wearmap._network.cache import cache_root
 from wearmap._network.read.controls import NODE_KEYS
+from wearmap._network.read.overpass import broken_off
 from wearmap._network.read.ways import KEYS
 from wearmap._schema.vocabulary import ROAD_TYPES
 from wearmap._settings.network import NetworkSettings
@@ -54,7 +55,7 @@ def download_place(name: str, settings: NetworkSettings, poi_tags: dict[str, Any
                 simplify=False,  # Simplifying spreads a bridge's tag along the whole street.
                 retain_all=True,
                 truncate_by_edge=True,
-                custom_filter=f'["highway"~"^({"|".join(ROAD_TYPES)})$"]',
+                custom_filter=f'[~"^(highway|route)$"~"^({"|".join(ROAD_TYPES)}|ferry)$"]',
             )
         except ValueError as error:
             cause = f"no roads were found in {found} ({error})"
@@ -84,7 +85,8 @@ def _configured(where: str, settings: NetworkSettings) -> Iterator[None]:
         "use_cache": True,
         "cache_folder": cache_root() / "downloads",
         "cache_only_mode": False,
-        "all_oneway": False,
+        # Keeps `oneway` as tagged. Otherwise osmnx makes every untagged motorway two-way.
+        "all_oneway": True,
         "useful_tags_way": list(KEYS),
         "useful_tags_node": list(NODE_KEYS),
         "doh_url_template": None,  # Otherwise a failed look-up is passed on to a third party.
@@ -130,6 +132,4 @@ class _ResponseCheck:
             answer = response.json()
         except ValueError:
             return "sent something other than JSON"
-        # Out of time or memory, Overpass still answers 200, with what it has and a remark.
-        remark = str(answer.get("remark", "")) if isinstance(answer, dict) else ""
-        return f"broke off its answer ({remark})" if "error" in remark else None
+        return broken_off(answer)

@@ -1,28 +1,39 @@
-"""GIS layers of roads or POIs: opening them, and bringing their coordinates to WGS 84."""
+"""GIS layers of roads, POIs or areas: opening them, and bringing their coordinates to WGS 84."""
 
+import re
 import warnings
 import zipfile
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow.dataset
 import pyarrow.parquet as pq
 import pyogrio
 import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from wearmap._base.errors import WearmapError, suggest
+from wearmap._network.inputs import opening_bytes
+from wearmap._network.read.shapes import no_shapes, with_shapes
+from wearmap._network.read.text import is_plain_utf8, read_text
 from wearmap._tables import positions
+from wearmap._tables.encodings import guess_encoding
 from wearmap_kernels.jit import Floats
 
+#: What GDAL is to open: a path, or the content of a file.
+Source: TypeAlias = str | bytes
 _DATUMS = ("wgs84", "gcj02", "bd09")
+_GEOJSON = re.compile(rb'\s*\{.*"(features|geometry|Feature(Collection)?)"', re.DOTALL)
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab", ".gdb")
 
 
-def list_layers(path: Path) -> dict[str, tuple[str, str, str]]:
+def list_layers(path: Path) -> dict[str, tuple[Source, str, str]]:
     """The layers of a file, folder or zip archive: name -> (GDAL's path, layer, geometry type)."""
-    layers: dict[str, tuple[str, str, str]] = {}
+    layers: dict[str, tuple[Source, str, str]] = {}
     failure = "it holds no layer"
     for source in _sources(path):
         try:
@@ -41,10 +52,16 @@ def list_layers(path: Path) -> dict[str, tuple[str, str, str]]:
     return layers
 
 
-def _sources(path: Path) -> list[str]:
+def is_geojson(path: Path) -> bool:
+    """Whether a file begins as GeoJSON does, whatever its name and encoding."""
+    return _GEOJSON.match(opening_bytes(path)) is not None
+
+
+def _sources(path: Path) -> list[Source]:
     """GDAL looks only at the top of an archive, but people zip whole folders."""
     if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
-        return [str(path.resolve())]
+        is_foreign = _is_text(path) and not is_plain_utf8(path)
+        return [_as_utf8(path) if is_foreign else str(path.resolve())]
     with zipfile.ZipFile(path) as archive:
         names = {
             name.partition(".gdb/")[0] + ".gdb" * (".gdb/" in name) for name in archive.namelist()
@@ -56,15 +73,35 @@ def _sources(path: Path) -> list[str]:
     ]
 
 
-def read_layer(path: Path, source: str, layer: str) -> gpd.GeoDataFrame:
+def _is_text(path: Path) -> bool:
+    return opening_bytes(path).lstrip().startswith((b"{", b"<"))
+
+
+def _as_utf8(path: Path) -> bytes:
+    """JSON or XML in the one encoding that GDAL reads."""
+    return re.sub(r"""^(<\?xml[^>]*?)\sencoding=["'][^"']*["']""", r"\1", read_text(path)).encode()
+
+
+def read_layer(path: Path, source: Source, layer: str) -> gpd.GeoDataFrame:
     """Read one of the layers that `list_layers` found."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="ignore")
+            return _read_in_any_encoding(path, source, layer)
     except (DataSourceError, DataLayerError, ValueError) as error:
         raise WearmapError(
             path, f"is damaged ({error})", "Export it again from the program that made it."
         ) from error
+
+
+def _read_in_any_encoding(path: Path, source: Source, layer: str) -> gpd.GeoDataFrame:
+    read = partial(pyogrio.read_dataframe, force_2d=True, on_invalid="ignore")
+    # GDAL names the one layer of JSON after its file, which content in memory lacks.
+    is_json = isinstance(source, bytes) and source.lstrip().startswith(b"{")
+    try:
+        return read(source, layer=None if is_json else layer)
+    except UnicodeDecodeError as error:
+        encoding = guess_encoding(error.object)  # A shapefile whose .cpg is wrong.
+        return read(source, layer=layer, encoding="latin-1" if encoding == "utf-8" else encoding)
 
 
 def holds_layers(path: Path) -> bool:
@@ -97,10 +134,23 @@ def is_geoparquet(path: Path) -> bool:
         return False
 
 
-def read_geoparquet(path: Path) -> gpd.GeoDataFrame:
-    """Read a GeoParquet file."""
+def parquet_columns(path: Path) -> list[str]:
+    """The columns of a Parquet file or folder; none if it cannot be read."""
     try:
-        return gpd.read_parquet(path)
+        return list(pyarrow.dataset.dataset(path).schema.names)
+    except (OSError, ValueError):
+        return []
+
+
+def read_geoparquet(path: Path, columns: list[str] | None = None) -> gpd.GeoDataFrame:
+    """Read GeoParquet, or plain Parquet with a column of shapes; a file or a folder of parts."""
+    try:
+        if b"geo" in (pyarrow.dataset.dataset(path).schema.metadata or {}):
+            return gpd.read_parquet(path, columns=columns)
+        plain = pd.read_parquet(path, columns=columns)
+        if (frame := with_shapes(plain, str(path))) is None:
+            raise no_shapes(path, plain.columns)
+        return frame
     except (OSError, ValueError) as error:
         cause = f"is not GeoParquet ({str(error).splitlines()[0]})"
         raise WearmapError(path, cause, "Write it with GeoDataFrame.to_parquet.") from error

@@ -18,7 +18,17 @@ _CAR_ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")
 #: A road that is closed to cars stays if it is open to one of these, which traces may be of.
 _FLEET_ACCESS = ("bus", "psv", "taxi", "hgv", "motorcycle")
 _SHAPE = ("highway", "oneway", "junction", "bridge", "tunnel", "layer", "lanes", "width")
-KEYS = (*_SHAPE, "maxspeed", "name", "ref", "area", "service", *_CAR_ACCESS, *_FLEET_ACCESS)
+KEYS = (
+    *_SHAPE,
+    "maxspeed",
+    "name",
+    "ref",
+    "area",
+    "service",
+    "route",
+    *_CAR_ACCESS,
+    *_FLEET_ACCESS,
+)
 
 #: Private and destination-only roads stay, since traces show that somebody drives there.
 _CLOSED = ("no", "agricultural", "forestry", "emergency")
@@ -84,7 +94,7 @@ def interpret_tags(tags: pl.DataFrame) -> pl.DataFrame:
     """Turn raw tags into one row of attributes for each line.
 
     `forward` and `backward` say whether it can be driven as drawn and against that; both are false
-    for a line that is no drivable road.
+    for a line that is no drivable road, such as a `ferry`.
     """
     blank = [pl.lit(None, pl.String).alias(key) for key in KEYS if key not in tags.columns]
     text = pl.col(KEYS).str.strip_chars().replace("", None)
@@ -92,9 +102,13 @@ def interpret_tags(tags: pl.DataFrame) -> pl.DataFrame:
     tags = tags.with_columns(blank).with_columns(text).with_columns(coded)
 
     oneway = pl.col("oneway")
-    implied = (pl.col("highway") == "motorway") | _is("junction", "roundabout", "circular")
     against = _is("oneway", "-1", "reverse")
-    along = pl.when(oneway.is_null()).then(implied).otherwise(oneway.is_in(_YES)).fill_null(False)
+    along = (
+        pl.when(oneway.is_null())
+        .then(implies_one_way())
+        .otherwise(oneway.is_in(_YES))
+        .fill_null(False)
+    )
     bridge = _is_set("bridge")
     # A passage under a building stays on the ground and has no portals.
     tunnel = _is_set("tunnel") & ~_is("tunnel", "building_passage") & ~bridge
@@ -119,9 +133,15 @@ def interpret_tags(tags: pl.DataFrame) -> pl.DataFrame:
         speed_m_s=(_speed_km_h() / 3.6).cast(pl.Float32),
         has_limit=_limit_km_h().is_not_null(),
         roundabout=_is("junction", "roundabout"),
+        ferry=_is("route", "ferry") | _is("highway", "ferry"),
         forward=_drivable() & ~against,
         backward=_drivable() & ~along,
     )
+
+
+def implies_one_way() -> pl.Expr:
+    """Whether `highway` or `junction` makes a line one-way, unless it is tagged otherwise."""
+    return _is("highway", "motorway") | _is("junction", "roundabout", "circular")
 
 
 def _drivable() -> pl.Expr:
@@ -129,6 +149,7 @@ def _drivable() -> pl.Expr:
     for_fleets = pl.any_horizontal(_is(key, *_OPEN) for key in _FLEET_ACCESS)
     return (
         _is("highway", *ROAD_TYPES)
+        & ~_is("route", "ferry")
         & ~_is("area", *_YES)
         & ~_is("service", "emergency_access")
         & (~closed | for_fleets | _is("highway", "busway"))

@@ -2,6 +2,7 @@
 
 import warnings
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,13 +14,14 @@ from rasterio.windows import Window
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import distance_m
-from wearmap_kernels.jit import Floats
+from wearmap._network.terrain.fill import find_fills
+from wearmap_kernels.jit import Floats, Ints
 
 #: The side of the largest window that is read at once, which bounds the memory.
 _WINDOW_PIXELS = 1024
-#: No ground lies outside these, in metres or in feet but for the Dead Sea's. Such values mark
-#: voids, declared or not: -32768, -9999, -999, 32767 and the like.
-_LOWEST, _HIGHEST = -900.0, 30_000.0
+#: No ground lies outside these in any unit, but for the Dead Sea's in feet or less. Such values
+#: mark voids, declared or not: -32768, -9999, -999 and the like. So do the largest of 16 bits.
+_LOWEST, _HIGHEST, _VOIDS = -900.0, 900_000.0, (32767, 65535, 99999)
 #: The difference of two Laplacians: it cancels smooth ground and passes white noise unchanged
 #: (Immerkær 1996, "Fast noise variance estimation").
 _NOISE_MASK = np.outer([1, -2, 1], [1, -2, 1]) / 6
@@ -35,23 +37,40 @@ class DemSample(NamedTuple):
     """One raster's heights at some points, in the file's own unit of height."""
 
     path: Path
-    unit: str | None  # "m" or "ft", if the file says
+    name: str  # of the file, or of the archive's member
+    unit: str | None  # "m", "ft", "dm" or "cm", if the file says
+    is_picture: bool
+    is_bytes: bool
+    is_whole: bool  # all its values are whole numbers
+    fills: list[float]  # found to stand for no data, though the file does not say so
     grid_in_feet: bool
     pixel_m: float
     noise: float  # standard deviation from pixel to pixel
     point: np.ndarray  # the points that it has a height for
+    pixel: Floats  # the value of the pixel that each lies in
     height: Floats
     rise_per_pixel: Floats  # of the ground, in its steepest direction
 
 
-def sample_dem(path: Path, lon: Floats, lat: Floats) -> list[DemSample]:
-    """Interpolate bilinearly in the file, or in each raster of an archive."""
+def sample_dem(
+    path: Path,
+    lon: Floats,
+    lat: Floats,
+    neighbours: Ints | None = None,
+    nodata: Sequence[float] | None = None,
+) -> list[DemSample]:
+    """Interpolate bilinearly in the file, or in each raster of an archive.
+
+    `nodata` are fill values beside those that the file declares. If it is None they are looked for,
+    with the help of `neighbours`: [pairs, 2] of points that follow each other on a road.
+    """
+    neighbours = np.empty((0, 2), np.int64) if neighbours is None else neighbours
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.Env():
             found = []
             for source in _rasters(path):
                 with rasterio.open(source) as raster:
-                    found.append(_sample(path, raster, lon, lat))
+                    found.append(_sample(path, raster, lon, lat, neighbours, nodata))
     except (RasterioError, pyproj.exceptions.ProjError) as error:
         raise WearmapError(
             path,
@@ -73,9 +92,16 @@ def _rasters(path: Path) -> list[str]:
     return [f"/vsizip/{name}/{m}" for m in members if m.lower().endswith(endings)] or [name]
 
 
-def _sample(path: Path, raster: rasterio.DatasetReader, lon: Floats, lat: Floats) -> DemSample:
+def _sample(
+    path: Path,
+    raster: rasterio.DatasetReader,
+    lon: Floats,
+    lat: Floats,
+    neighbours: Ints,
+    nodata: Sequence[float] | None,
+) -> DemSample:
     crs = _crs(path, raster)
-    if raster.count == 0 or (raster.count >= 3 and raster.dtypes[0] == "uint8"):
+    if raster.count == 0:
         raise WearmapError(path, "holds no band of heights", "Use the DEM, not a picture of it.")
     to_grid = pyproj.Transformer.from_crs(4326, crs.to_2d(), always_xy=True)
     x, y = to_grid.transform(lon, lat)
@@ -87,7 +113,14 @@ def _sample(path: Path, raster: rasterio.DatasetReader, lon: Floats, lat: Floats
         (column >= 0) & (column < raster.width) & (row >= 0) & (row < raster.height)
     )
     column, row = column[point], row[point]
-    around = _neighbourhoods(raster, column.astype(np.int64), row.astype(np.int64))
+    around = _neighbourhoods(raster, column.astype(np.int64), row.astype(np.int64), nodata or ())
+    pixel_m = _pixel_m(raster, to_grid, column, row) if len(point) else np.inf
+    is_bytes = raster.dtypes[0] in ("uint8", "int8") and raster.scales[0] == 1
+    fills = []
+    if nodata is None and len(point) and not is_bytes:  # The codes of a mask all end in cliffs.
+        fills = find_fills(path, around, _among(neighbours, point, len(lon)), pixel_m)
+    if fills:  # Resampling blends a fill into the pixels beside it, so those go too.
+        around[np.isin(around, fills).any(axis=(1, 2))] = np.nan
 
     # The median ignores the cliffs and buildings that the mask also answers to.
     rough = np.abs(np.einsum("prc,rc->p", around, _NOISE_MASK))
@@ -102,17 +135,34 @@ def _sample(path: Path, raster: rasterio.DatasetReader, lon: Floats, lat: Floats
     across, down = (np.maximum(1 - np.abs(at[:, None] % 1 - steps), 0) for at in (column, row))
     height = np.einsum("pr,pc,prc->p", down, across, around)
     known = np.isfinite(height)
+    pixel = around[known, 1, 1]
     rise = np.hypot(*(np.einsum("prc,rc->p", around, mask) for mask in (_SOBEL, _SOBEL.T)))
     return DemSample(
         path=path,
+        name=Path(raster.name).name,
         unit=_unit(raster, crs),
+        is_picture=is_bytes and raster.count >= 3,
+        is_bytes=is_bytes,
+        is_whole=bool((pixel == np.rint(pixel)).all()),
+        fills=fills,
         grid_in_feet="foot" in crs.axis_info[0].unit_name.lower(),
-        pixel_m=_pixel_m(raster, to_grid, column, row) if len(point) else np.inf,
+        pixel_m=pixel_m,
         noise=_SD_PER_MAD * float(np.median(rough)) if len(rough) else 0.0,
         point=point[known],
+        pixel=pixel,
         height=height[known],
         rise_per_pixel=rise[known],
     )
+
+
+def _among(pairs: Ints, point: Ints, count: int) -> Ints:
+    """Those pairs of `count` points that are both in `point`, as positions in that."""
+    if len(point) == count:
+        return pairs
+    position = np.full(count, -1, np.int32)
+    position[point] = np.arange(len(point))
+    pairs = position[pairs[position[pairs[:, 0]] >= 0]]
+    return pairs[pairs[:, 1] >= 0]
 
 
 def _apply(t: rasterio.Affine, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -141,14 +191,19 @@ def _unit(raster: rasterio.DatasetReader, crs: pyproj.CRS) -> str | None:
         name = (said or "").strip().lower()
         if "foot" in name or "feet" in name or "ft" in name:
             return "ft"
-        if name == "m" or name.startswith("met"):
-            return "m"
+        for unit, word in (("m", "met"), ("dm", "decimet"), ("cm", "centimet")):
+            if name == unit or name.startswith(word):
+                # Once scaled, the values of a file that is stored in a small unit are metres.
+                return unit if raster.scales[0] == 1 else "m"
     return None
 
 
-def _neighbourhoods(raster: rasterio.DatasetReader, column: np.ndarray, row: np.ndarray) -> Floats:
+def _neighbourhoods(
+    raster: rasterio.DatasetReader, column: np.ndarray, row: np.ndarray, nodata: Sequence[float]
+) -> Floats:
     """The 3 by 3 pixels round each of these, with NaN for voids and beyond the edge."""
     around = np.empty((len(row), 3, 3), dtype=np.float32)
+    voids = np.array([*_VOIDS, *nodata], np.float32)
     block = row // _WINDOW_PIXELS * raster.width + column // _WINDOW_PIXELS
     order = np.argsort(block, kind="stable")
     for part in np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(row) else ():
@@ -157,6 +212,8 @@ def _neighbourhoods(raster: rasterio.DatasetReader, column: np.ndarray, row: np.
         right = min(column[part].max() + 2, raster.width)
         window = Window.from_slices((top, bottom), (left, right))
         pixels = raster.read(1, window=window, masked=True).astype(np.float64).filled(np.nan)
+        with np.errstate(over="ignore"):
+            pixels[np.isin(pixels.astype(np.float32), voids)] = np.nan
         pixels = pixels * raster.scales[0] + raster.offsets[0]
         pixels[(pixels < _LOWEST) | (pixels > _HIGHEST)] = np.nan
         padded = np.pad(pixels, 1, constant_values=np.nan)
