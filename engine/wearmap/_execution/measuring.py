@@ -18,7 +18,7 @@ from wearmap._activity.tally.modes import classify
 from wearmap._activity.tally.placing import pieces_of, place
 from wearmap._activity.tally.segments import filled, room_for_segments
 from wearmap._activity.tally.tallying import Tally
-from wearmap._activity.trips import Streams, clean, cleaning_rules
+from wearmap._activity.trips import Cleaned, Streams, clean, cleaning_rules, without_crossings
 from wearmap._base.folders import atomic, write_json
 from wearmap._base.progress import Stopwatch
 from wearmap._execution import saved
@@ -90,7 +90,7 @@ class _Partition:
         """Take one batch through every stage. Returns the tables that are to be saved."""
         job, lap = self._job, self.watch.lap
         lap("sort")
-        cleaned = clean(streams, cleaning_rules(job.driving))
+        cleaned = self._clean(streams)
         trips = cleaned.trips
         lap("clean")
         routes = self._match(trips)
@@ -164,6 +164,16 @@ class _Partition:
             "trip_moments": tally.trip_moments,
             "stage_seconds": self.watch.seconds,
         }
+
+    def _clean(self, streams: Streams) -> Cleaned:
+        rules = cleaning_rules(self._job.driving)
+        cleaned = clean(streams, rules)
+        if self._roadmap is None or self._roadmap.ferries is None:
+            return cleaned
+        trips = cleaned.trips
+        x_m, y_m = self._roadmap.plane.forward(trips.lon, trips.lat)
+        aboard = self._roadmap.ferries.aboard(trips.start, x_m, y_m, trips.time_s)
+        return without_crossings(streams, rules, cleaned, aboard) if aboard.any() else cleaned
 
     def _match(self, trips: Trips) -> Routes:
         if self._roadmap is None or self._matcher is None:

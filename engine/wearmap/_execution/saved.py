@@ -32,7 +32,7 @@ def fix_table(
     record_link = np.full(len(status), -1, np.int32)
     record_link[cleaned.record] = link
 
-    own = np.flatnonzero(cleaned.verdict < cutting.LENT)
+    own = np.flatnonzero(~np.isin(cleaned.verdict, (cutting.LENT, cutting.OTHER_DAY)))
     stream = np.repeat(np.arange(len(streams.header)), np.diff(streams.start))[own]
     records, link = streams.records[own], record_link[own]
     way_id = roadmap.graph.link_way_id[link] if roadmap else link.astype(np.int64)

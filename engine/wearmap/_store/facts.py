@@ -43,6 +43,7 @@ _DROPPED = {
     **DISOWNED,
     "walk": "they move at a walking pace",
     "flight": "they move faster than road traffic",
+    "ferry": "their vehicle is carried on a ferry, where it wears nothing",
     "impossible_jump": "no vehicle could have jumped there; check the vehicle and time columns",
     "duplicate": "their vehicle has another fix at the same time; check the vehicle column",
     "lone_fix": "no other fix is near in time; if they are meant to be this far apart, "

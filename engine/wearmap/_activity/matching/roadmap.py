@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from wearmap._activity.matching.ferries import Ferries
 from wearmap._base.geodesy import LocalPlane
 from wearmap._network.graph import RoadGraph
 from wearmap._schema.vocabulary import ROAD_TYPES
@@ -167,6 +168,8 @@ class Roadmap:
         self.graph = graph
         self.plane = plane
         self.index = build_index(graph, threads)
+        has_ferries = len(graph.ferry_points) > 0
+        self.ferries = Ferries(graph.ferry_points, graph.ferry_roads_m) if has_ferries else None
 
     @staticmethod
     def save(graph: RoadGraph, plane: LocalPlane, path: Path) -> None:
