@@ -26,6 +26,7 @@ from wearmap._network import Network, load_network, load_pois, unused_options
 from wearmap._pipeline.compiling import notice_of_compiling
 from wearmap._pipeline.finish import finish_on
 from wearmap._pipeline.preflight import preflight, region_of
+from wearmap._pipeline.verdicts import open_and_warn
 from wearmap._schema.measures import MEASURES
 from wearmap._schema.vehicles import PROBE_CLASSES
 from wearmap._settings import Config, Settings, load_settings
@@ -62,6 +63,7 @@ def run(
     date_order: str | None = None,
     start_date: str | None = None,
     speed_unit: str | None = None,
+    position_unit: str | None = None,
     encoding: str | None = None,
     max_bad_share: float | None = None,
     config: Config = None,
@@ -90,6 +92,7 @@ def run(
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, where dates can be read two ways.
         start_date: The day of times that have none, such as a simulation's.
         speed_unit: The unit of the speed column. By default, from the positions.
+        position_unit: The unit of scaled degrees, such as ``e6``. By default, from the driving.
         encoding: The encoding of text files. By default, detected.
         max_bad_share: The share of bad rows in a file at which the run stops.
         config: A TOML file, a mapping like it, or `Settings`. The arguments above win over it.
@@ -111,6 +114,7 @@ def run(
         "date_order": date_order,
         "start_date": start_date,
         "speed_unit": speed_unit,
+        "position_unit": position_unit,
         "encoding": encoding,
         "max_bad_share": max_bad_share,
     }
@@ -156,6 +160,7 @@ def run(
                 record.references = [describe(dense, job.reference)]
                 warnings += [f"In the reference: {text}" for text in dense.warnings]
                 record.reading_notes += [f"In the reference: {text}" for text in dense.notes]
+                record.named_files += dense.named_files
                 warnings += [] if record.sums["sparse_totals"] else [_IDLE_REFERENCE]
             if poi_table is not None:
                 poi_table.write_parquet(measured / NETWORK["pois"], mkdir=True)
@@ -164,7 +169,7 @@ def run(
             record.write(measured)
         clear_work(job)
         finish_on(workers, folder, measured, work.staged, settings, report=report)
-    return Inventory(out)
+    return open_and_warn(out)
 
 
 def _reusable(traces: Any) -> Any:
