@@ -59,6 +59,7 @@ OTHER = {
     "roads_layer": "streets",
     "roads_columns": {"name": "label"},
     "dem_unit": "ft",
+    "dem_nodata": [0],
     "poi_classes": {"Kita": "education"},
     "min_passes": 3,
     "tile_credit": "A map maker",
