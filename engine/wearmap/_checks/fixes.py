@@ -26,6 +26,7 @@ def dropped_fixes(evidence: Evidence) -> Outcome:
         return _THINNED
     dropped, read = facts.by_reason(evidence.counts, "dropped."), evidence.counts["fixes_read"]
     repeats = dropped.pop("duplicate", 0)  # Another fix has their time and place: nothing is lost.
+    carried = dropped.pop("ferry", 0)  # Nor is any driving lost with these.
     if notable := [
         f"{n:,} fixes ({n / read:.0%}) were dropped because {facts.DROP_CAUSES[reason]}."
         for reason, n in dropped.items()
@@ -34,6 +35,7 @@ def dropped_fixes(evidence: Evidence) -> Outcome:
         lost = sum(dropped.get(reason, 0) for reason in _LOST) / (read - repeats)
         return Outcome("fail" if lost > limits.MOST else "warn", " ".join(notable))
     message = f"{evidence.counts['fixes_used']:,} of {read:,} fixes were used."
+    message += f" {carried:,} were on a ferry, which is no driving." if carried else ""
     if repeats > limits.NOTABLE_SHARE * read:
         message += (
             f" {repeats:,} have the same time as another fix close by, of which one was kept. Rows "

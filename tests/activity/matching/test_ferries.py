@@ -35,6 +35,7 @@ def test_the_driving_before_and_after_is_kept_and_the_crossing_accounted_for(tmp
     assert (summary["fixes_used"], summary["fixes_matched"]) == (102, 102)
     assert (summary["trips"], summary["trip_splits"]) == (2, {"ferry": 1})
     assert (saved(found, "fixes")["status"] == "ferry").sum() == 149
+    assert not [text for text in summary["warnings"] if "ferry" in text or "roads" in text]
     assert route(found) == ["west", "east"]
 
 

@@ -83,6 +83,12 @@ def test_a_run_counts_the_fixes_within_each_days_own_radius(tmp_path):
     assert result.summary["fixes_matched"] == result.summary["fixes_used"] - 1
 
 
+def test_twenty_metres_of_noise_keep_the_distance_and_the_roads(tmp_path):
+    summary = run(noisy(drive(TOUR, every=5), 20), tmp_path, GRID).summary
+    assert summary["fixes_matched"] >= 0.95 * summary["fixes_read"]
+    assert summary["vehicle_km"] == pytest.approx(2.6 + 1.2 + 2.1 + 1.2 + 2.3, rel=0.04)
+
+
 def test_a_short_trip_takes_the_noise_of_its_vehicles_day(tmp_path):
     hop = fixes(drive([(100, 60), (200, 60)]), start=NOON + 7200)
     rough = fixes(noisy(drive(TOUR, every=5), 30))
