@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from wearmap._base.wording import printable
+
 
 class WearmapError(Exception):
     """Something that the user can put right: bad input, a wrong setting, a full disk.
@@ -18,7 +20,7 @@ class WearmapError(Exception):
 
     def __str__(self) -> str:
         where, cause, cure = self.args
-        return f"{where}: {cause.rstrip('.')}. {cure}"
+        return printable(f"{where}: {cause.rstrip('.')}. {cure}")
 
 
 class WearmapWarning(UserWarning):

@@ -1,6 +1,10 @@
-"""Numbers as they are shown to people."""
+"""Numbers and text as they are shown to people."""
+
+import re
 
 _MASS_UNITS_G = (("t", 1e6), ("kg", 1e3), ("g", 1.0))
+#: What a terminal takes as a command, but for tabs and line feeds; and what turns text round.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def figure(value: float, *, trailing_zeros: bool = False) -> str:
@@ -19,6 +23,11 @@ def weight(grams: float) -> str:
     """A mass in the unit that suits it."""
     unit, size_g = mass_unit(grams)
     return f"{figure(grams / size_g)} {unit}"
+
+
+def printable(text: str) -> str:
+    """Text that may hold a user's, with its control characters written out as Python does."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def counted(count: int, noun: str) -> str:

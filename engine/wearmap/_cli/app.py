@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from wearmap._base.errors import WearmapWarning
+from wearmap._base.wording import printable
 
 app = typer.Typer(
     name="wearmap",
@@ -33,15 +34,20 @@ def option(meaning: str, metavar: str = "NUMBER") -> Any:
     return typer.Option(metavar=metavar, help=meaning, show_default=False)
 
 
+def say(text: str, *, err: bool = False) -> None:
+    """Print a line. All output goes through here, since it may quote the user's files."""
+    typer.echo(printable(text), err=err)
+
+
 def warn(warnings: Iterable[object]) -> None:
     """Print warnings, apart from the results."""
     for warning in warnings:
-        typer.echo(f"warning: {warning}", err=True)
+        say(f"warning: {warning}", err=True)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"wearmap {version('wearmap')}")
+        say(f"wearmap {version('wearmap')}")
         raise typer.Exit
 
 

@@ -4,10 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import polars as pl
-import typer
 
 from wearmap._base.wording import counted, figure, weight
-from wearmap._cli.app import warn
+from wearmap._cli.app import say, warn
 from wearmap._inventory import Inventory, access
 from wearmap._inventory.comparison import Comparison
 from wearmap._schema.summary import Check, Summary
@@ -20,7 +19,7 @@ _WHOSE = {"all": "all traffic", "probes": "the probes only"}
 def show_run(inventory: Inventory) -> None:
     """Say what was read, dropped, matched and found, and where it is."""
     for line in _fix_lines(access.summary(inventory)):
-        typer.echo(line)
+        say(line)
     show_masses(inventory)
 
 
@@ -29,12 +28,12 @@ def show_masses(inventory: Inventory, known_warnings: Collection[str] = ()) -> N
     summary = access.summary(inventory)
     caveats = (f"note: {caveat}" for caveat in summary.caveats)
     for line in (*mass_lines(summary), *caveats, _verdict_line(summary.checks)):
-        typer.echo(line)
+        say(line)
     warn(text for text in summary.warnings if text not in known_warnings)
     if access.files(inventory).names(PAGE):
-        typer.echo(f"Report: {inventory.folder / PAGE}")
+        say(f"Report: {inventory.folder / PAGE}")
     else:
-        typer.echo(f"Results: {inventory.folder}")
+        say(f"Results: {inventory.folder}")
 
 
 def _verdict_line(checks: Sequence[Check]) -> str:

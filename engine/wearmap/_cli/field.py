@@ -8,7 +8,7 @@ import typer
 from wearmap._base.errors import WearmapError
 from wearmap._base.options import flag
 from wearmap._base.wording import figure
-from wearmap._cli.app import Out, Overwrite, Run, app, option, warn
+from wearmap._cli.app import Out, Overwrite, Run, app, option, say, warn
 
 group = typer.Typer(
     help="Emission factors from roadside and tunnel measurements, and a run checked against them.",
@@ -177,9 +177,9 @@ def _call(method: str, options: dict[str, Any]) -> None:
     given = {name: _parsed(name, value) for name, value in options.items() if value is not None}
     findings = getattr(field, method)(**given)
     for line in _headlines(findings.tables):
-        typer.echo(line)
+        say(line)
     warn(findings.warnings)
-    typer.echo(f"Wrote {', '.join(findings.tables)} to {options['out']}")
+    say(f"Wrote {', '.join(findings.tables)} to {options['out']}")
 
 
 def _parsed(name: str, value: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from wearmap._cli.app import ConfigFile, NoReport, Out, Overwrite, Run, app, warn
+from wearmap._cli.app import ConfigFile, NoReport, Out, Overwrite, Run, app, say, warn
 from wearmap._schema.pollutants import POLLUTANTS, SIZES, SOURCES, SPECIES
 
 _FORMATS = "aermod, gral, munich, adms, netcdf, geotiff, gpkg, geojson, csv or moves."
@@ -79,12 +79,12 @@ def compare(
 
     comparison = compare(a, b, out=out, report=not no_report, overwrite=overwrite)
     for line in difference_lines(comparison):
-        typer.echo(line)
+        say(line)
     warn(comparison.warnings)
     if out is None:
-        typer.echo("For every link and hour, and a report, add -o DIR.")
+        say("For every link and hour, and a report, add -o DIR.")
     else:
-        typer.echo(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")
+        say(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")
 
 
 @app.command(epilog="Example: wearmap explain demo")
@@ -114,20 +114,20 @@ def explain(
 
     result = explain(run, protocol=protocol, shap_rows=shap_rows, seed=seed, report=not no_report)
     metrics = result.metrics
-    typer.echo(
+    say(
         f"Brake PM10 of {metrics['segments']:,} segments; {metrics['held_out_segments']:,} held "
         f"out, split by {metrics['split']}:"
     )
     for name, key in (("XGBoost", "xgboost"), ("linear", "linear")):
         r2, rmse = metrics[key]["r2"], metrics[key]["rmse_mg_per_km"]
-        typer.echo(f"  {name:<9}R2 {r2:.3f}   RMSE {rmse:.3g} mg/km")
-    typer.echo("What matters most (mean absolute SHAP value):")
+        say(f"  {name:<9}R2 {r2:.3f}   RMSE {rmse:.3g} mg/km")
+    say("What matters most (mean absolute SHAP value):")
     for row in metrics["importance"][:6]:
         label, size = FEATURES[row["feature"]].label, row["mean_abs_shap_mg_per_km"]
-        typer.echo(f"  {label:<24}{size:>7.2f} mg/km   {effect_in_words(row)}")
-    typer.echo(CAUTION)
+        say(f"  {label:<24}{size:>7.2f} mg/km   {effect_in_words(row)}")
+    say(CAUTION)
     warn(metrics["warnings"])
-    typer.echo(f"Results: {result.folder}" if no_report else f"Report: {run / 'report.html'}")
+    say(f"Results: {result.folder}" if no_report else f"Report: {run / 'report.html'}")
 
 
 @app.command(epilog="Example: wearmap report demo --min-passes 5")
@@ -141,7 +141,7 @@ def report(
     """Write RUN/report.html again: one file that opens offline and can be mailed."""
     from wearmap._report import report
 
-    typer.echo(f"Report: {report(run, min_passes=min_passes)}")
+    say(f"Report: {report(run, min_passes=min_passes)}")
 
 
 @app.command(epilog="Example: wearmap export demo --format aermod --along links -o aermod")
@@ -205,9 +205,9 @@ def export(
         overwrite=overwrite,
     )
     for line in closing_lines(note):
-        typer.echo(line)
+        say(line)
     warn(note["warnings"])
-    typer.echo(f"Wrote {out}; {out / 'note.txt'} says how to use it.")
+    say(f"Wrote {out}; {out / 'note.txt'} says how to use it.")
 
 
 @app.command(epilog="Example: wearmap cycle wltc.csv --speed-unit km/h")
@@ -229,13 +229,13 @@ def cycle(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         factors = cycle(table, speed_unit=speed_unit, config=config, out=out, overwrite=overwrite)
-    typer.echo(f"{table.name}: {factors['vehicle_km'][0]:.2f} km, in mg/km")
+    say(f"{table.name}: {factors['vehicle_km'][0]:.2f} km, in mg/km")
     sizes = "".join(f"{POLLUTANTS[size].symbol:>8}" for size in SIZES)
-    typer.echo(f"{'source':<14}{'model':<12}{sizes}")
+    say(f"{'source':<14}{'model':<12}{sizes}")
     for row in factors.iter_rows(named=True):
         figures = "".join(f"{row[f'{size}_mg_per_km']:>8.2f}" for size in SIZES)
         mark = "  in use" * row["in_use"] + "  provisional" * row["provisional"]
-        typer.echo(f"{row['source']:<14}{row['model']:<12}{figures}{mark}")
+        say(f"{row['source']:<14}{row['model']:<12}{figures}{mark}")
     warn(warning.message for warning in caught)
     if out is not None:
-        typer.echo(f"Results: {out / 'cycle.csv'}")
+        say(f"Results: {out / 'cycle.csv'}")

@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from wearmap._base.errors import WearmapError
-from wearmap._cli.app import ConfigFile, NoReport, Out, Overwrite, app, option, warn
+from wearmap._cli.app import ConfigFile, NoReport, Out, Overwrite, app, option, say, warn
 
 _RASTER = re.compile(r"(?i).*\.(tiff?|hgt|vrt|asc|img|dem|jp2|bil|dt\d|nc)(\.zip|\.gz)?")
 
@@ -109,10 +109,6 @@ def check(
     date_order: DateOrder = None,
     start_date: StartDate = None,
     speed_unit: SpeedUnit = None,
-PositionUnit = Annotated[
-    str | None,
-    option("e5, e6, e7, semicircles, milliarcseconds, ddmm or radians. Default: found.", "UNIT"),
-]
     position_unit: PositionUnit = None,
     encoding: Encoding = None,
     max_bad_share: MaxBadShare = None,
@@ -142,18 +138,18 @@ PositionUnit = Annotated[
         config=config,
     )
     if as_json:
-        typer.echo(json.dumps(found, indent=2))
+        say(json.dumps(found, indent=2))
         return
     for line in _file_lines(found["traces"], found["files"]):
-        typer.echo(line)
+        say(line)
     for note in found["notes"]:
-        typer.echo(f"note: {note}")
+        say(f"note: {note}")
     for label, text in _findings(found):
-        typer.echo(f"{label:<14}{text}")
-    typer.echo("\nChecks")
+        say(f"{label:<14}{text}")
+    say("\nChecks")
     for each in found["checks"]:
         message = each["message"] if each["verdict"] == "pass" else "See the warning below."
-        typer.echo(f"  {each['verdict']:<6}{each['name']:<18}{message}")
+        say(f"  {each['verdict']:<6}{each['name']:<18}{message}")
     warn(found["warnings"])
 
 
@@ -181,10 +177,6 @@ def run(
     date_order: DateOrder = None,
     start_date: StartDate = None,
     speed_unit: SpeedUnit = None,
-PositionUnit = Annotated[
-    str | None,
-    option("e5, e6, e7, semicircles, milliarcseconds, ddmm or radians. Default: found.", "UNIT"),
-]
     position_unit: PositionUnit = None,
     encoding: Encoding = None,
     max_bad_share: MaxBadShare = None,
@@ -239,7 +231,7 @@ PositionUnit = Annotated[
             overwrite=overwrite,
         )
     except KeyboardInterrupt:
-        typer.echo("Stopped. Repeat the command to go on from here.", err=True)
+        say("Stopped. Repeat the command to go on from here.", err=True)
         raise typer.Exit(130) from None
     show_run(inventory)
 

@@ -8,6 +8,7 @@ from traceback import walk_stack
 
 from wearmap._base.errors import WearmapWarning
 from wearmap._base.folders import AnyPath
+from wearmap._base.wording import printable
 from wearmap._inventory import Inventory, access
 from wearmap._schema.summary import Check
 
@@ -23,7 +24,7 @@ def warn_of(checks: Iterable[Check]) -> None:
     depth = len(list(takewhile(lambda name: name.partition(".")[0] in _OWN_PACKAGES, modules)))
     for check in checks:
         if check.verdict != "pass":
-            warnings.warn(check.message, WearmapWarning, stacklevel=depth + 1)
+            warnings.warn(printable(check.message), WearmapWarning, stacklevel=depth + 1)
 
 
 def open_and_warn(folder: AnyPath) -> Inventory:
