@@ -40,6 +40,7 @@ DROP_CAUSES = {
     "walk": "they move at a walking pace; the traces should hold road vehicles only",
     "flight": "they move faster than road traffic; if these are road vehicles, see how "
     "`wearmap check` reads their times and positions",
+    "ferry": "their vehicle is carried on a ferry, where it wears nothing",
     "impossible_jump": "no vehicle could have jumped there; check the vehicle and time columns",
     "duplicate": "they have the same time as another fix close by; check the time column",
     "lone_fix": "no other fix is near in time; if they are meant to be this far apart, "
