@@ -262,7 +262,9 @@ def test_a_line_and_its_times_in_each_row(tmp_path, form, mark):
 def test_lines_and_lists_in_a_frame_and_in_parquet(tmp_path):
     lines = [shapely.LineString(t["lon", "lat"].rows()).wkb for t in (FIRST, SECOND)]
     trips = TRUTH.group_by("vehicle", maintain_order=True).agg("time", "speed")
-    trips = trips.with_columns(geometry=pl.Series(lines), start_time=START_S)
+    trips = trips.with_columns(geometry=pl.Series(lines), start_time=START_S).rename(
+        {"vehicle": "license_plate"}
+    )
     trips.write_parquet(tmp_path / "t.parquet")
     for traces in (trips, tmp_path / "t.parquet"):
         assert_same(found := read(traces), TRUTH)

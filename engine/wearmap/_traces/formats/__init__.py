@@ -6,12 +6,12 @@ A reader that needs a library of its own is imported only when a file calls for 
 import re
 
 from wearmap._base.errors import WearmapError
+from wearmap._schema.headings import normalised
 from wearmap._tables.files import File, Lines
 from wearmap._tables.formats import is_markup, open_sheet, opening_text
 from wearmap._tables.gis import GisSheet
 from wearmap._tables.header import Header
 from wearmap._tables.json_text import check_nesting, has_a_value_a_line, is_json
-from wearmap._tables.names import find
 from wearmap._tables.sheet import FAULT, Sheet
 from wearmap._tables.text import TextSheet
 from wearmap._tables.workbooks import WorkbookSheet
@@ -34,8 +34,11 @@ _GEOLIFE = Header(["lat", "lon", "zero", "feet", "days", "date", "time (UTC)"], 
 _GTFS_REALTIME = re.compile(rb"(?s)\n.\n(\x01[12]|\x03[12]\.\d)")
 #: The OwnTracks Recorder's lines: a time, a kind, and a message.
 _RECORDER = re.compile(r'\d{4}-\d\d-\d\dT[\d:]+Z[ \t]+\S+[ \t]+\{[^\n]*"_type"')
+_GRAPH_COLUMNS = (("fromnodeid", "tonodeid"), ("nodeid", "xcoord"), ("osmid", "streetcount"))
 _ROAD_ROOTS = ("osm", "graphml", "net", "OpenDRIVE")
 _ROADS, _UNTIMED = "a road network", "lines or areas without times, as roads do"
+#: Roads may come with some points, such as signals; and a trace with a line between each two.
+_MAP_SHARE = 0.7
 _FEATURE = re.compile(r'(?i)"type"\s*:\s*"feature(collection)?"')
 
 
@@ -74,7 +77,9 @@ def open_trace_file(file: File, opening: Opening) -> Sheet:
 def open_table(sheet: Sheet, opening: Opening, text: str = "") -> Sheet:
     """Any table, with a row for each fix. A text table gives the `text` that it opens with."""
     if _is_of_roads(sheet):
-        return PassedOver(sheet.name, sheet.details["format"], _ROADS)
+        return PassedOver(
+            sheet.name, sheet.details["format"], "nodes or lines without times, as roads do"
+        )
     if isinstance(sheet, WorkbookSheet):
         sheet = with_worksheet_names(sheet, opening)
     if (spread := with_polylines_spread(sheet)) is not sheet:
@@ -86,7 +91,8 @@ def open_table(sheet: Sheet, opening: Opening, text: str = "") -> Sheet:
 
 def _is_of_roads(sheet: Sheet) -> bool:
     """The nodes and links of GMNS and of osmnx, which have no times."""
-    is_graph = bool(find(sheet.columns, ["from_node_id", "x_coord", "street_count"]))
+    names = set(map(normalised, sheet.columns))
+    is_graph = any(names.issuperset(columns) for columns in _GRAPH_COLUMNS)
     is_graph = is_graph or (isinstance(sheet, GisSheet) and sheet.has_line_layer)
     return is_graph and not re.search("(?i)time|date|(^|,)ts?(,|$)", ",".join(sheet.columns))
 
@@ -129,6 +135,6 @@ def _open_json(file: File, text: str, opening: Opening) -> Sheet:
     if _FEATURE.search(text) or {"features", "coordinates"} <= keys:
         faults = (sheet := GeoJsonSheet(source)).sample()[FAULT]
         if len(faults):  # Else the features lie deeper, in JSON of another kind.
-            is_map = faults.eq_missing(NOT_A_FIX).all()
+            is_map = faults.eq_missing(NOT_A_FIX).sum() > _MAP_SHARE * len(faults)
             return PassedOver(file.name, "GeoJSON", _UNTIMED) if is_map else sheet
     return open_table(JsonSheet(source), opening)

@@ -21,7 +21,9 @@ _POINT = (
 )
 _TIMES = re.compile(r"time|^ts?$|stamp|date|epoch|when|时间")
 #: What is true of a whole line, and would be mistaken for a point's own.
-_OF_THE_LINE = re.compile(r"time|date|stamp|speed|veloc|start|end$|l(at|on|ng)|^[xy]$|duration")
+_OF_THE_LINE = re.compile(
+    r"time|date.|.date|stamp|speed|veloc|start|end$|l(at|on|ng)$|itude|^[xy]$|duration"
+)
 _GEOMETRY = re.compile(
     r"(?i)geom|(wk[bt]|shape|line(string)?|path|coord(inate)?s|points|track|trajectory)$"
 )
@@ -80,7 +82,7 @@ class _LineSheet(Sheet):
             name
             for name in others
             if name not in paired
-            and (not _OF_THE_LINE.search(normalised(name)) or find([name], ["plate", "date"]))
+            and not _OF_THE_LINE.search(normalised(name))
             and not sample[name].dtype.is_nested()
         ]
         # WKT and GeoJSON put the longitude first; a bare list may not.
