@@ -40,11 +40,13 @@ CELL_RESOLUTION = 5
 #: Cells with travel hang together up to this many cells apart, about 50 km. A grid of 100 m cells
 #: over that gap is still small, and fixes that are 5 minutes apart leave less.
 CELL_GAP = 3
-#: Cells that hang together are strays if their travel is negligible beside the busiest such group.
+#: Cells that hang together are strays if they lie this many km from the rest, and their travel is
+#: negligible beside that of the busiest such group.
 STRAY_PLACES = (
-    Negligible(0.1, 0.5),  # A tracker that stands at its factory position, in a small run.
-    Negligible(0.01, 100.0),  # A few trips. A second city's fleet drives more.
-    Negligible(0.001, inf),  # The same in a run of millions of km.
+    (0.0, Negligible(0.1, 0.5)),  # A tracker that stands at its factory position.
+    # A few trips, further off than a day's outing. A second city's fleet drives more.
+    (200.0, Negligible(0.01, 100.0)),
+    (200.0, Negligible(0.001, inf)),  # The same in a run of millions of km.
 )
 #: If strays hold more of the driving, the result changes with what is made of them.
 STRAY_SHARE_FAILS = 0.1

@@ -6,7 +6,6 @@ they stretch no period, chart or grid.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from datetime import datetime
 from time import time
 from typing import TYPE_CHECKING
@@ -18,6 +17,7 @@ import polars as pl
 from wearmap._checks import limits
 from wearmap._checks.footprint import cell_of, link_hexagons
 from wearmap._checks.limits import HOUR_S, Negligible
+from wearmap._schema.earth import MEAN_RADIUS_M
 from wearmap._schema.summary import Period, Strays
 from wearmap._store.clock import iso, zoned
 
@@ -104,15 +104,25 @@ def _total_km(footprint: pl.DataFrame, key: str) -> pl.DataFrame:
     return footprint.group_by(key).agg(pl.sum("km")).sort(key)
 
 
-def _is_negligible(km: Floats, usual_km: float, rules: Iterable[Negligible]) -> Bools:
-    return km < max(min(rule.share * usual_km, rule.km) for rule in rules)
+def _is_negligible(km: Floats, usual_km: float, rule: Negligible) -> Bools:
+    return km < min(rule.share * usual_km, rule.km)
 
 
 def _stray_cells(footprint: pl.DataFrame) -> pl.Series:
     cells = _total_km(footprint, "cell")
     group = _neighbourhoods(cells["cell"].to_list())
     km = np.bincount(group, cells["km"].to_numpy()).astype(float)
-    stray = _is_negligible(km, km.max(), limits.STRAY_PLACES)
+    small = [_is_negligible(km, km.max(), rule) for _, rule in limits.STRAY_PLACES]
+    lat, lon = np.radians([h3.cell_to_latlng(cell) for cell in cells["cell"]]).T
+    points = np.column_stack((np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)))
+    rest = points[~np.any(small, axis=0)[group]]
+    stray = np.zeros(len(km), np.bool_)
+    for number in np.flatnonzero(np.any(small, axis=0)):
+        nearest = np.arccos(min((points[group == number] @ rest.T).max(), 1))
+        stray[number] = any(
+            is_small[number] and nearest * MEAN_RADIUS_M / 1000 >= least_km
+            for is_small, (least_km, _) in zip(small, limits.STRAY_PLACES, strict=True)
+        )
     return cells["cell"].filter(stray[group]).implode()
 
 
@@ -155,7 +165,7 @@ def _in_lulls(hour_s: Ints, date: Ints, km: Floats, least_gap_s: int) -> Bools:
         part = np.cumsum(np.diff(episode + day, prepend=0) > 0)  # An episode's share of a date.
         part_km = np.bincount(part, km)[part]
         busiest_km = np.maximum.reduceat(part_km, np.unique(episode, return_index=True)[1])
-        stray |= _is_negligible(busiest_km, usual_km, [rule])[episode]
+        stray |= _is_negligible(busiest_km, usual_km, rule)[episode]
     busy_s = np.concatenate([[-np.inf], hour_s[~stray], [np.inf]])
     after = np.searchsorted(busy_s, hour_s)
     return stray & (busy_s[after] - busy_s[after - 1] > limits.LONGEST_PAUSE_S)
