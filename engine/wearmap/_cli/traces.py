@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from wearmap._base.errors import WearmapError
-from wearmap._cli.app import ConfigFile, NoReport, Out, Overwrite, app, option, warn
+from wearmap._cli.app import ConfigFile, NoReport, Out, Overwrite, app, option, say, warn
 
 _RASTER = re.compile(r"(?i).*\.(tiff?|hgt|vrt|asc|img|dem|jp2|bil|dt\d|nc)(\.zip|\.gz)?")
 
@@ -38,6 +38,10 @@ Columns = Annotated[
 DateOrder = Annotated[str | None, option("How to read a date such as 01/02/2024.", "dmy|mdy|ymd")]
 StartDate = Annotated[str | None, option("The day of times that have none (2024-01-01).", "DATE")]
 SpeedUnit = Annotated[str | None, option("m/s, km/h, mph or knots. Default: measured.", "UNIT")]
+PositionUnit = Annotated[
+    str | None,
+    option("e5, e6, e7, semicircles, milliarcseconds, ddmm or radians. Default: found.", "UNIT"),
+]
 Encoding = Annotated[str | None, option("Such as gbk or cp1251. Default: detected.", "NAME")]
 MaxBadShare = Annotated[float | None, option("Stop at more bad rows in a file (0.05).", "SHARE")]
 _BRAKING = {
@@ -105,6 +109,7 @@ def check(
     date_order: DateOrder = None,
     start_date: StartDate = None,
     speed_unit: SpeedUnit = None,
+    position_unit: PositionUnit = None,
     encoding: Encoding = None,
     max_bad_share: MaxBadShare = None,
     config: ConfigFile = None,
@@ -127,17 +132,24 @@ def check(
         date_order=date_order,
         start_date=start_date,
         speed_unit=speed_unit,
+        position_unit=position_unit,
         encoding=encoding,
         max_bad_share=max_bad_share,
         config=config,
     )
     if as_json:
-        typer.echo(json.dumps(found, indent=2))
+        say(json.dumps(found, indent=2))
         return
     for line in _file_lines(found["traces"], found["files"]):
-        typer.echo(line)
+        say(line)
+    for note in found["notes"]:
+        say(f"note: {note}")
     for label, text in _findings(found):
-        typer.echo(f"{label:<14}{text}")
+        say(f"{label:<14}{text}")
+    say("\nChecks")
+    for each in found["checks"]:
+        message = each["message"] if each["verdict"] == "pass" else "See the warning below."
+        say(f"  {each['verdict']:<6}{each['name']:<18}{message}")
     warn(found["warnings"])
 
 
@@ -165,6 +177,7 @@ def run(
     date_order: DateOrder = None,
     start_date: StartDate = None,
     speed_unit: SpeedUnit = None,
+    position_unit: PositionUnit = None,
     encoding: Encoding = None,
     max_bad_share: MaxBadShare = None,
     config: ConfigFile = None,
@@ -207,6 +220,7 @@ def run(
             date_order=date_order,
             start_date=start_date,
             speed_unit=speed_unit,
+            position_unit=position_unit,
             encoding=encoding,
             max_bad_share=max_bad_share,
             config=config,
@@ -217,7 +231,7 @@ def run(
             overwrite=overwrite,
         )
     except KeyboardInterrupt:
-        typer.echo("Stopped. Repeat the command to go on from here.", err=True)
+        say("Stopped. Repeat the command to go on from here.", err=True)
         raise typer.Exit(130) from None
     show_run(inventory)
 

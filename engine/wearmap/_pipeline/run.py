@@ -14,6 +14,7 @@ import polars as pl
 from wearmap._base.errors import WearmapError, suggest
 from wearmap._base.folders import AnyPath
 from wearmap._base.progress import Stopwatch
+from wearmap._base.remarks import notes_in, warnings_in
 from wearmap._base.workers import all_cores
 from wearmap._execution import cluster
 from wearmap._execution.build import SCRATCH, SCRATCH_FORMAT, build_activity, clear_work
@@ -25,6 +26,7 @@ from wearmap._network import Network, load_network, load_pois, unused_options
 from wearmap._pipeline.compiling import notice_of_compiling
 from wearmap._pipeline.finish import finish_on
 from wearmap._pipeline.preflight import preflight, region_of
+from wearmap._pipeline.verdicts import open_and_warn
 from wearmap._schema.measures import MEASURES
 from wearmap._schema.vehicles import PROBE_CLASSES
 from wearmap._settings import Config, Settings, load_settings
@@ -61,6 +63,7 @@ def run(
     date_order: str | None = None,
     start_date: str | None = None,
     speed_unit: str | None = None,
+    position_unit: str | None = None,
     encoding: str | None = None,
     max_bad_share: float | None = None,
     config: Config = None,
@@ -89,6 +92,7 @@ def run(
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, where dates can be read two ways.
         start_date: The day of times that have none, such as a simulation's.
         speed_unit: The unit of the speed column. By default, from the positions.
+        position_unit: The unit of scaled degrees, such as ``e6``. By default, from the driving.
         encoding: The encoding of text files. By default, detected.
         max_bad_share: The share of bad rows in a file at which the run stops.
         config: A TOML file, a mapping like it, or `Settings`. The arguments above win over it.
@@ -110,6 +114,7 @@ def run(
         "date_order": date_order,
         "start_date": start_date,
         "speed_unit": speed_unit,
+        "position_unit": position_unit,
         "encoding": encoding,
         "max_bad_share": max_bad_share,
     }
@@ -154,14 +159,17 @@ def run(
             if dense and job.reference:
                 record.references = [describe(dense, job.reference)]
                 warnings += [f"In the reference: {text}" for text in dense.warnings]
+                record.reading_notes += [f"In the reference: {text}" for text in dense.notes]
+                record.named_files += dense.named_files
                 warnings += [] if record.sums["sparse_totals"] else [_IDLE_REFERENCE]
             if poi_table is not None:
                 poi_table.write_parquet(measured / NETWORK["pois"], mkdir=True)
-            record.notes += warnings
+            record.notes += warnings_in(warnings)
+            record.reading_notes += notes_in(warnings)
             record.write(measured)
         clear_work(job)
         finish_on(workers, folder, measured, work.staged, settings, report=report)
-    return Inventory(out)
+    return open_and_warn(out)
 
 
 def _reusable(traces: Any) -> Any:

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from wearmap._base.errors import WearmapError, suggest
+from wearmap._base.remarks import notes_in, warnings_in
 from wearmap._settings.keys import idle_warnings
 from wearmap._settings.traces import TraceSettings
-from wearmap._tables.names import listing
 from wearmap._traces.guessing.columns import given_columns
 from wearmap._traces.guessing.geography import RoadDistance
 from wearmap._traces.guessing.groups import FileSample
@@ -63,18 +63,23 @@ class Traces:
         self.timezone = context.settings.timezone or max(
             sorted(zones), key=zones.__getitem__, default="UTC"
         )
-        self._notes: list[str] = []
+        self._remarks: list[str] = []
         self._note_idle_options(samples)
-        if len(+zones) > 1:
-            self.add_warning(
-                f"The traces lie in several time zones ({listing(sorted(+zones), 4)}); "
-                f"hours are given in {self.timezone} (see --timezone)."
-            )
 
     @property
     def warnings(self) -> list[str]:
         """What the user should know. More may come while the sources are read."""
-        return [*self._context.warnings(), *self._notes]
+        return warnings_in([*self._context.remarks(), *self._remarks])
+
+    @property
+    def notes(self) -> list[str]:
+        """How the files were read, where that was not plain. These ask nothing of the user."""
+        return notes_in([*self._context.remarks(), *self._remarks])
+
+    @property
+    def named_files(self) -> list[str]:
+        """The files that the warnings and notes name."""
+        return self._context.named_files()
 
     @property
     def groups(self) -> Groups:
@@ -83,7 +88,7 @@ class Traces:
 
     def add_warning(self, sentence: str) -> None:
         """Note something about the traces as a whole."""
-        self._notes.append(sentence)
+        self._remarks.append(sentence)
 
     def sample(self) -> pl.DataFrame:
         """Some thousands of fixes from all over the input, not consecutive."""
@@ -98,7 +103,7 @@ class Traces:
         ] or [{}]
         sampled = len(samples) < len(self.sources)
         scope = f" in the {len(samples)} files that were inspected" if sampled else ""
-        self._notes += idle_warnings(
+        self._remarks += idle_warnings(
             {key: why + scope for key, why in first.items() if all(key in o for o in others)}
         )
 
@@ -158,6 +163,8 @@ def _idle_options(sample: FileSample, layout: Layout, settings: TraceSettings) -
         idle["--date-order"] = "the dates can be read in only one way"
     if settings.speed_unit and not layout.speed:
         idle["--speed-unit"] = "no speed column is read"
+    if settings.position_unit not in (None, layout.position.unit):
+        idle["--position-unit"] = "the positions are in degrees, or their unit is stated"
     states_error = layout.quality.columns.keys() & {"accuracy", "hdop"}
     if settings.max_position_error_m != TraceSettings().max_position_error_m and not states_error:
         idle["traces.max_position_error_m"] = "no accuracy or HDOP column is read"
