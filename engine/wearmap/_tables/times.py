@@ -9,11 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from wearmap._schema.units import zone_in_heading
 from wearmap._schema.zones import LOCAL
 from wearmap._tables.dates import DateOrder, order_shown, read_date, take_offset
 from wearmap._tables.numbers import as_text, parse_numbers
-from wearmap._tables.zones import AmbiguousZoneError, offset_meant_s
+from wearmap._tables.zones import AmbiguousZoneError, offset_meant_s, zone_of_heading
 
 DAY_MS = 86_400_000
 #: The years 1980 to 2099. A number outside them is not taken for a Unix time.
@@ -68,7 +67,7 @@ def parse_times(cells: pl.Series, order: DateOrder | None, zone: str | None) -> 
 
 def zone_of_headings(headings: Iterable[str]) -> str | None:
     """The zone that the headings of a time, or of its date, name."""
-    return next(filter(None, map(zone_in_heading, headings)), None)
+    return next(filter(None, map(zone_of_heading, headings)), None)
 
 
 def in_named_zone(stamps: Stamps, named: str | None, place: str | None) -> Stamps:
@@ -272,7 +271,9 @@ def _read_any(text: pl.Series, order: DateOrder | None, zone: str | None) -> Sta
         .str.normalize("NFKC")
         .str.strip_chars()
         .str.replace(r"^(\d{8})[ T_]?(\d\d)(\d\d)(\d\d)", "${1} ${2}:${3}:${4}")
-        .str.replace(r"^(\d{4}-\d\d-\d\d)[ T_-](\d\d)[-.:](\d\d)[-.:](\d\d)", "${1} ${2}:${3}:${4}")
+        # Not 08:00-05:00, which ends in an offset.
+        .str.replace(r"^(\d{4}-\d\d-\d\d)[ T_-](\d\d)[-.](\d\d)[-.:](\d\d)", "${1} ${2}:${3}:${4}")
+        .str.replace(r"^(\d{4}-\d\d-\d\d)[ T_-](\d\d):(\d\d)[.:](\d\d)", "${1} ${2}:${3}:${4}")
         .str.replace(r"(?:上午|오전)\s*([\d:.]+)", " ${1} am")
         .str.replace(r"(?:下午|오후)\s*([\d:.]+)", " ${1} pm")
     )
