@@ -1,9 +1,12 @@
 """Outlines as people save them."""
 
+import json
+
 import geopandas as gpd
 import pytest
 import shapely
 
+from wearmap._base.errors import WearmapError
 from wearmap._export.area import read_area
 
 BOX = shapely.box(13.4, 52.5, 13.5, 52.6)
@@ -31,3 +34,31 @@ def test_a_shapefile_that_names_the_wrong_encoding(tmp_path):
 def test_wkt_alone(tmp_path):
     (tmp_path / "a.wkt").write_text(BOX.wkt)
     assert read_area(tmp_path / "a.wkt", None).bounds == pytest.approx(BOX.bounds)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "13.4 52.5 13.5 52.6",
+        "[13.4, 52.5, 13.5, 52.6]",
+        "13,4;52,5;13,5;52,6",
+        shapely.segmentize(BOX, 0.001).wkt,
+    ],
+    ids=["spaces", "brackets", "decimal commas", "long WKT"],
+)
+def test_an_outline_as_it_is_typed(text):
+    assert read_area(text, None).bounds == pytest.approx(BOX.bounds)
+
+
+@pytest.mark.parametrize(
+    ("kind", "points", "words"),
+    [("Feature", 4, "has no shape"), ("feature", 5, "is not marked as a feature")],
+)
+def test_a_broken_polygon_is_not_left_out(tmp_path, kind, points, words):
+    features = json.loads(FRAME.to_json())["features"]
+    ring = list(shapely.box(14, 52, 15, 53).exterior.coords)[:points]
+    features.append({"type": kind, "geometry": {"type": "Polygon", "coordinates": [ring]}})
+    path = tmp_path / "a.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    with pytest.raises(WearmapError, match=f"feature 2: {words}"):
+        read_area(path, None)

@@ -1,5 +1,7 @@
 """The outline that an export is clipped to."""
 
+import os
+import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
 Area: TypeAlias = "AnyPath | Sequence[float] | shapely.Geometry | GeoDataFrame | GeoSeries"
 
 _CURE = "Give WEST,SOUTH,EAST,NORTH in degrees, or a GIS file of polygons."
+_WKT = re.compile(r"(?i)\s*(multi)?polygon\s*z?\s*\(")
+#: Text that is meant as numbers, rightly or not, and is no file's name.
+_BOX = re.compile(r"(?!.*\.[A-Za-z]\w*$)(?:[^/\\]*,[^/\\]*|[-+\d\s.;()\[\]]{7,})")
 #: A straight edge bends in another CRS, so it is cut into about this many parts first.
 _EDGE_PARTS = 400
 
@@ -44,12 +49,16 @@ def read_area(area: Area, crs: str | int | None) -> shapely.Geometry:
 def _shapes_of(area: Any) -> tuple[Shapes, CRS | None]:
     if isinstance(area, shapely.Geometry):
         return np.array([area]), None
-    if isinstance(area, str | PathLike) and (Path(area).exists() or "," not in str(area)):
-        area = _read_file(Path(area))
+    if isinstance(area, str) and _WKT.match(area):
+        if (shape := shapely.from_wkt(area, on_invalid="ignore")) is None:
+            raise WearmapError("--area", f"'{area[:40]}' is not a whole polygon", _CURE)
+        return np.array([shape]), None
+    if isinstance(area, PathLike) or (isinstance(area, str) and not _is_box(area)):
+        area = _read_file(Path(area).expanduser())
     if hasattr(area, "geometry"):
         return area.geometry.to_numpy(), area.crs
     try:
-        west, south, east, north = map(float, area.split(",") if isinstance(area, str) else area)
+        west, south, east, north = map(float, _sides(area) if isinstance(area, str) else area)
     except (TypeError, ValueError) as error:
         raise WearmapError("--area", f"'{area}' is not four numbers", _CURE) from error
     if not (west < east and south < north and np.isfinite([west, south, east, north]).all()):
@@ -57,17 +66,41 @@ def _shapes_of(area: Any) -> tuple[Shapes, CRS | None]:
     return np.array([shapely.box(west, south, east, north)]), None
 
 
+def _is_box(text: str) -> bool:
+    return _BOX.fullmatch(text) is not None and not os.path.exists(text)  # noqa: PTH110
+
+
+def _sides(text: str) -> list[str]:
+    text = text.strip("[]() ")
+    return text.replace(",", ".").split(";") if ";" in text else text.replace(",", " ").split()
+
+
 def _read_file(path: Path) -> "GeoDataFrame":
+    frame = _read_shapes(path)
+    if len(missing := np.flatnonzero(frame.geometry.isna())):
+        cure = (
+            "Close each ring with its first point, and write numbers without quotes; or delete it."
+        )
+        where = f"{path}, feature {missing[0] + 1}"
+        raise WearmapError(where, "has no shape that can be read", cure)
+    return frame
+
+
+def _read_shapes(path: Path) -> "GeoDataFrame":
     from wearmap._network.inputs import is_parquet, is_table
     from wearmap._network.read.shapes import read_shapes
-    from wearmap._network.read.vector import list_layers, read_geoparquet, read_layer
+    from wearmap._network.read.vector import is_geojson, list_layers, read_geoparquet, read_layer
+    from wearmap._tables.files import File
+    from wearmap._tables.gis import check_features
 
     if not path.exists():
         raise WearmapError(path, "does not exist", _CURE)
     if is_parquet(path):
         return read_geoparquet(path)
     if is_table(path):
-        return read_shapes(path, [])
+        return read_shapes(path, []).dropna(subset="geometry")  # Such as a note below the rows.
+    if is_geojson(path):
+        check_features(File(path))
     layers = {
         name: (source, layer)
         for name, (source, layer, kind) in list_layers(path).items()

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from wearmap._base.errors import WearmapError
 from wearmap._tables.files import File, Lines
 from wearmap._tables.frames import flatten
 from wearmap._tables.json_text import check_nesting, documents
@@ -30,7 +31,7 @@ class GisSheet(Sheet):
         self.has_line_layer = False
         if form.startswith("GeoJSON"):
             check_nesting(file)
-            self._check_features()
+            check_features(file)
         batches = self._batches()
         self._first = next(batches, pl.DataFrame())
         self.columns = self._first.columns
@@ -51,18 +52,6 @@ class GisSheet(Sheet):
 
     def sample(self) -> pl.DataFrame:
         return numbered(self._first.head(SAMPLE_ROWS), 1)
-
-    def _check_features(self) -> None:
-        """GDAL leaves out, without a word, what is not marked as a feature."""
-        number = 0
-        for document in documents(Lines(self._file)):
-            is_collection = isinstance(document, dict) and "geometry" not in document
-            features = document.get("features") if is_collection else [document]
-            for feature in features if isinstance(features, list) else ():
-                number += 1
-                if isinstance(feature, dict) and feature.get("type") != "Feature":
-                    cure = 'Give it "type": "Feature", with a capital F.'
-                    raise self.error(number, "is not marked as a feature", cure)
 
     def _batches(self) -> Iterator[pl.DataFrame]:
         import pyogrio
@@ -123,6 +112,20 @@ class GisSheet(Sheet):
             raise self.error(
                 None, cause, "Check that it is whole, or save it again in UTF-8."
             ) from error
+
+
+def check_features(file: File) -> None:
+    """Refuse GeoJSON with a feature that is not marked as one, which GDAL would leave out."""
+    number = 0
+    for document in documents(Lines(file)):
+        is_collection = isinstance(document, dict) and "geometry" not in document
+        features = document.get("features") if is_collection else [document]
+        for feature in features if isinstance(features, list) else ():
+            number += 1
+            if isinstance(feature, dict) and feature.get("type") != "Feature":
+                cure = 'Give it "type": "Feature", with a capital F.'
+                where = f"{file.name}, feature {number}"
+                raise WearmapError(where, "is not marked as a feature", cure)
 
 
 def _record_types(rows: pl.DataFrame) -> dict[str, pl.DataType]:
