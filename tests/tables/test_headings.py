@@ -1,10 +1,11 @@
 """A unit or a zone in a heading means the same in every table."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import polars as pl
 import pytest
 
+from tests.traces.samples import clock, driving, read
 from wearmap._base.errors import WearmapError
 from wearmap._emissions.cycle_table import read_cycle
 from wearmap._emissions.rain import Rain
@@ -30,6 +31,14 @@ ZONED = {
     "time_cet": 7,
     "time (Europe/Lisbon)": 8,
     "时间（北京时间）": 0,
+    "time (+2)": 6,
+    "time (UT)": 8,
+    "time (ＵＴＣ)": 8,
+    "time (Tokyo time)": -1,
+    "time (europe/athens)": 6,
+    "time (Eastern Standard Time)": 13,
+    "Время (МСК)": 5,
+    "saat (CET)": 7,
 }
 
 
@@ -37,9 +46,38 @@ ZONED = {
 def test_the_zone_of_weather_and_counts(tmp_path, heading):
     path = tmp_path / "t.csv"
     path.write_text(f"{heading},rain,count\n2025-01-15 08:00,1,50\n", encoding="utf-8")
-    moment = datetime(2025, 1, 15, ZONED[heading], tzinfo=UTC)
+    moment = datetime(2025, 1, 15, tzinfo=UTC) + timedelta(hours=ZONED[heading])
     assert Rain(path, "Asia/Shanghai").dryness(pl.Series([moment])).tolist() == [0]
     assert _counts(read_table(path), "Asia/Shanghai")["hour"].to_list() == [moment]
+
+
+@pytest.mark.parametrize(
+    ("heading", "zone"),
+    [
+        ("time (+8)", "Asia/Shanghai"),
+        ("time (UTC+5.75)", "Asia/Kathmandu"),
+        ("time (LST)", "Etc/GMT-1"),
+    ],
+)
+def test_the_zone_of_traces_and_tables_in_a_berlin_summer(heading, zone):
+    truth = driving(vehicles=["a"], fixes=30)
+    rows = truth.with_columns(time=clock("%F %T", zone)).rename({"time": heading})
+    assert (read(rows).fixes["time_ms"] // 1000).to_list() == truth["time"].to_list()
+    times = read_table(rows).times(heading, "Europe/Berlin")
+    assert times.dt.epoch("s").to_list() == truth["time"].to_list()
+
+
+def test_a_zone_that_is_not_known_is_named():
+    table = read_table(pl.DataFrame({"time (XYZT)": ["2025-01-15 08:00"]}))
+    assert table.times("time (XYZT)", "Europe/Rome").dt.hour().to_list() == [8]
+    assert "'XYZT' is no known zone" in table.warnings[0]
+
+
+@pytest.mark.parametrize("lost", ["?", "\ufffd"])
+def test_a_lost_micro_sign_does_not_make_grams(lost):
+    sheet = Measurements(pl.DataFrame({f"Ba ({lost}g/m3)": [2.0]}), [])
+    with pytest.raises(WearmapError, match="no unit of concentration"):
+        sheet.reading(sheet.require("Ba"), "concentration")
 
 
 @pytest.mark.parametrize("heading", ["time (UTC+5:30)", "start_utc+0530", "Date (GMT+5.5)"])

@@ -1,5 +1,8 @@
 """A user's table of speed against time."""
 
+import re
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,11 +12,38 @@ from wearmap._base.errors import WearmapError, suggest
 from wearmap._emissions.driving import Array
 from wearmap._schema.units import spellings, unit_named
 from wearmap._tables import Table, names, read_table
+from wearmap._tables.times import UNIX_UNITS_MS, unix_unit
 
 #: As the end of a name. Not knots, since a column "vkt" is likelier to hold vehicle-kilometres.
 _SPEED_UNITS = ("km/h", "m/s", "mph")
 _SPEED_NAMES = ("speed", "velocity", "v", "vehicle_speed", "target_speed", "cyc", *names.SPEED)
-_TIME_NAMES = ("t_s", "time_s", "time", "t", "seconds", "second", "sec", "secs", "cyc_secs")
+_TIME_NAMES = (
+    "t_s",
+    "time_s",
+    "time",
+    "t",
+    "seconds",
+    "second",
+    "sec",
+    "secs",
+    "cyc_secs",
+    "elapsed_time",
+    "elapsed",
+    "test_time",
+)
+_GRADE_WORDS = """grade slope gradient incline inclination steigung pente pendiente pendenza уклон
+    坡度 勾配"""
+_GRADE_NAMES = [f"{of}{word}" for word in _GRADE_WORDS.split() for of in ("", "road_", "cyc_")]
+#: Units of grade that `UNITS` lacks, with what turns them into rise over run.
+_OTHER_GRADES: dict[str, Callable[[Array], Array]] = {
+    **dict.fromkeys(("°", "deg", "degree", "degrees"), lambda angle: np.tan(np.radians(angle))),
+    **dict.fromkeys(("rad", "radians"), np.tan),
+    **dict.fromkeys(("‰", "permille"), lambda grade: grade / 1000),
+    **dict.fromkeys(("-", "fraction", "ratio"), lambda grade: grade),
+    "%": lambda grade: grade / 100,
+}
+_WITH_OTHER_GRADE = re.compile(rf"(?i)(.+?)[\s_(\[]*({'|'.join(_OTHER_GRADES)})[)\]]?")
+_STOPWATCH = r"^(?:(?<h>\d+):)?(?<min>\d+):(?<s>[0-5]\d(?:[.,]\d+)?)$"
 #: With longer steps the strength of braking cannot be seen, unless the vehicle stands.
 _LONGEST_STEP_S = 3.0
 _LONGEST_CYCLE_S = 2_000_000
@@ -24,6 +54,8 @@ _STEEPEST = 0.4
 def read_cycle(source: Any, speed_unit: str | None) -> tuple[Array, Array]:
     """Speed in m/s and grade at every whole second from the table's first time."""
     table = read_table(source)
+    for warning in table.warnings_on_numbers:
+        warnings.warn(warning, stacklevel=3)
     speed_m_s, time_s, grade = _speeds(table, speed_unit), _times(table), _grades(table)
     steps = np.diff(time_s, prepend=time_s[:1] - 1)
     moving = (speed_m_s > 0) | (np.roll(speed_m_s, 1) > 0)
@@ -57,7 +89,7 @@ def _speeds(table: Table, given_unit: str | None) -> Array:
     }
     for alias, unit in named.items():
         if column := table.find(alias):
-            return _scaled(table, column, given_unit or unit)
+            return _scaled(table, column, given_unit or _bracketed_speed(table, column) or unit)
     column = table.require(*_SPEED_NAMES, kind="speed")
     if table.has_units_in_cells(column, "speed"):
         return table.quantity(column, "speed").to_numpy()
@@ -70,6 +102,10 @@ def _speeds(table: Table, given_unit: str | None) -> Array:
     return _scaled(table, column, stated)
 
 
+def _bracketed_speed(table: Table, column: str) -> str | None:
+    return unit_named(table.unit(column) or "", "speed")
+
+
 def _scaled(table: Table, column: str, spelling: str) -> Array:
     if unit_named(spelling, "speed"):
         return table.quantity(column, "speed", spelling).to_numpy()
@@ -79,16 +115,31 @@ def _scaled(table: Table, column: str, spelling: str) -> Array:
 
 def _times(table: Table) -> Array:
     column = table.require(*_TIME_NAMES, *names.TIME, *names.DATE_AND_TIME, kind="duration")
-    if table.text(column).str.contains(":").any():
+    text, unit = table.text(column), table.unit(column, "duration")
+    clocks = text.str.replace(r"^1899-12-3[01] ", "").str.extract_groups(_STOPWATCH).struct.unnest()
+    if text.count() and clocks["s"].count() == text.count():
+        hours, minutes, seconds = clocks.select(pl.all().str.replace(",", ".").cast(pl.Float64))
+        # Rows are seconds apart, so 01:30 is a minute and a half unless the heading says otherwise.
+        size_s = 60 if re.fullmatch(r"(?i)hh?:mm", unit or "") and not hours.count() else 1
+        return (size_s * (hours.fill_null(0) * 3600 + minutes * 60 + seconds)).to_numpy()
+    if text.str.contains(":").any():
         return (table.times(column, "UTC").dt.epoch("ms") / 1000).to_numpy()
-    return table.quantity(column, "duration").to_numpy()
+    time_s = table.quantity(column, "duration").to_numpy()
+    if not unit and len(time_s) and (unix := unix_unit(time_s[0])):
+        return (time_s - time_s[0]) * UNIX_UNITS_MS[unix] / 1000
+    # A spreadsheet's times, shown as numbers, are days. As seconds they would be 25 kHz or more.
+    if not unit and len(time_s) > 1 and 0 < np.median(np.diff(time_s)) < 4e-5:
+        return np.round((time_s - time_s[0]) * 86_400, 2)
+    return time_s
 
 
 def _grades(table: Table) -> Array:
-    if column := table.find("grade_percent", "grade_pct"):
-        grade = table.quantity(column, "grade", "%")
-    elif column := table.find("grade", "slope", "gradient", "cyc_grade", kind="grade"):
-        grade = table.quantity(column, "grade")
-    else:
-        grade = pl.zeros(table.height, eager=True)
-    return grade.fill_null(0).to_numpy()
+    # Before the usual search, to which "grade%" is plain "grade".
+    for column in table.columns:
+        parts = _WITH_OTHER_GRADE.fullmatch(column)
+        is_grade = parts and names.find([parts[1]], _GRADE_NAMES)
+        if parts and is_grade and not table.has_units_in_cells(column, "grade"):
+            return _OTHER_GRADES[parts[2].lower()](table.numbers(column).fill_null(0).to_numpy())
+    if plain := table.find(*_GRADE_NAMES, kind="grade"):
+        return table.quantity(plain, "grade").fill_null(0).to_numpy()
+    return np.zeros(table.height)

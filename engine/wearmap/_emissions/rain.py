@@ -7,7 +7,8 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError
 from wearmap._emissions.driving import Array
-from wearmap._tables import names, read_table
+from wearmap._schema.units import unit_named
+from wearmap._tables import Table, names, read_table
 
 # The road dust recovery of HERMESv3_BU's traffic sector, after Amato et al. (2012).
 _WET_ABOVE_MM = 0.254
@@ -15,6 +16,12 @@ _RECOVERY_PER_H = 0.0872
 _DRY_AFTER_H = 48
 _RAIN_ELSEWHERE = """niederschlag regen pluie précipitations lluvia precipitación chuva precipitação
     pioggia precipitazione neerslag осадки 降水量 降雨量 降水 강수량"""
+_RAIN = (
+    *("rain_mm", "precipitation_mm", "precip_mm", "precipitation", "rain", "rainfall", "precip"),
+    *("prcp", "precip_amount", *_RAIN_ELSEWHERE.split()),
+)
+#: Chosen to lie above any real hour of rain, and below the 999 that loggers write for a gap.
+_MOST_MM = 900
 
 
 class Rain:
@@ -22,7 +29,8 @@ class Rain:
 
     def __init__(self, path: Path, timezone: str) -> None:
         self._path = path
-        readings = _read(path, timezone)
+        table = read_table(path)
+        readings, self._warnings = _read(table, timezone), table.warnings_on_numbers
         hourly = readings.group_by(pl.col("time").dt.truncate("1h")).agg(pl.col("mm").sum())
         hourly = hourly.sort("time")
         self._known_s = hourly["time"].dt.epoch("s")
@@ -39,7 +47,10 @@ class Rain:
         return np.where(dry_h >= _DRY_AFTER_H, 1.0, 1 - np.exp(-_RECOVERY_PER_H * dry_h))
 
     def coverage_warnings(self, hours: pl.Series) -> list[str]:
-        """Say how many of the run's distinct `hours` the table lacks, and refuse if it is all."""
+        """Say how many of the run's distinct `hours` the table lacks, and refuse if it is all.
+
+        What reading the table gave to say comes first.
+        """
         missing = (~hours.dt.epoch("s").is_in(self._known_s.implode())).sum()
         if missing and missing == len(hours):
             raise WearmapError(
@@ -51,24 +62,15 @@ class Rain:
             f"{self._path.name} lacks {missing} of the run's {len(hours)} hours; "
             "they count as without rain."
         )
-        return [warning] if missing else []
+        return [*self._warnings, warning] if missing else list(self._warnings)
 
 
-def _read(path: Path, timezone: str) -> pl.DataFrame:
-    table = read_table(path)
-    time = table.require(*names.HOUR, *names.TIME, *names.DATE_AND_TIME, *names.DATE)
-    rain = table.require(
-        "rain_mm",
-        "precipitation_mm",
-        "precip_mm",
-        "precipitation",
-        "rain",
-        "rainfall",
-        "precip",
-        "prcp",
-        *_RAIN_ELSEWHERE.split(),
-        kind="rainfall",
-    )
+def _read(table: Table, timezone: str) -> pl.DataFrame:
+    time = table.start_column() or table.require("hour")
+    found = names.find_all(table.columns, _RAIN, ["rainfall"])
+    # Beside the amount, a forecast has the chance of rain.
+    amounts = (column for column in found if table.unit(column) != "%")
+    rain = next(amounts, None) or table.require(*_RAIN, kind="rainfall")
     readings = pl.DataFrame(
         {
             "time": table.times(time, timezone).dt.convert_time_zone(timezone),
@@ -78,10 +80,18 @@ def _read(path: Path, timezone: str) -> pl.DataFrame:
     for wrong, cause, cure in [
         (readings["time"].is_null(), "the time is missing", "Fill it in, or remove the row."),
         (readings["mm"] < 0, "the rain is negative", "Leave the cell empty if it is unknown."),
+        (
+            readings["mm"] > _MOST_MM,
+            f"the rain is over {_MOST_MM} mm",
+            "Leave the cell empty if it is unknown, or name the unit in the heading.",
+        ),
     ]:
         if wrong.any():
             raise table.error(wrong.arg_true()[0], cause, cure)
     if readings["mm"].is_null().all():
         raise table.error(None, f"'{rain}' holds no figures", "Give the rain of each hour, or 0.")
     # A repeat is the same hour from another station, or a local hour that the clocks repeat.
-    return readings.drop_nulls().group_by("time").agg(pl.col("mm").max())
+    readings = readings.drop_nulls().group_by("time").agg(pl.col("mm").max())
+    if (unit_named(table.unit(rain, "rainfall") or "", "rainfall") or "").endswith("/h"):
+        return readings.with_columns(pl.col("mm") / pl.len().over(pl.col("time").dt.truncate("1h")))
+    return readings

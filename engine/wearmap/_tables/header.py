@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
+from wearmap._schema.zones import ABBREVIATIONS
 from wearmap._tables.names import distinct
 from wearmap._tables.numbers import BLANKS
 
@@ -53,6 +54,7 @@ def find_header(cells: Sequence[Sequence[str]]) -> Header:
     # The columns that hold numbers, times or positions: a word there marks a row as not data.
     typed = [j for j in range(width) if _holds_values([row[j] for row in body if j < len(row)])]
 
+    rows = _without_details(rows, typed, filled)
     above: list[int] = []
     for i, row in rows.items():
         values, words = _count(row, typed)
@@ -86,6 +88,18 @@ def find_header(cells: Sequence[Sequence[str]]) -> Header:
     return Header(distinct([""] * width), False, start)
 
 
+def _without_details(
+    rows: dict[int, list[str]], typed: list[int], filled: float
+) -> dict[int, list[str]]:
+    """Leave out a table of one row above the table itself, such as a weather station's details."""
+    first = list(rows)[:3]
+    if len(first) == 3 and first[2] > first[1] + 1:
+        keys, _, names = (rows[i] for i in first)
+        if _filled(keys) != _filled(names) == filled and _is_names(names, typed, filled):
+            return {i: row for i, row in rows.items() if i >= first[2]}
+    return rows
+
+
 def _filled(row: list[str]) -> int:
     return sum(map(bool, row))
 
@@ -104,8 +118,12 @@ def _count(row: list[str], typed: list[int]) -> tuple[int, int]:
 
 def _is_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
-    units = sum(_UNIT.fullmatch(cell) is not None and cell not in ("-", "n/a") for cell in cells)
+    units = sum(_is_unit(cell) and cell not in ("-", "n/a") for cell in cells)
     return units >= max(1, 0.6 * (len(cells) - cells.count("-"))) and not any(map(is_value, cells))
+
+
+def _is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None or (cell.isupper() and cell.lower() in ABBREVIATIONS)
 
 
 def _is_names(row: list[str], typed: list[int], filled: float) -> bool:

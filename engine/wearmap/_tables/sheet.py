@@ -33,6 +33,7 @@ class Sheet(ABC):
     Attributes:
         columns: Unique names; numbers from "1" where the file has none.
         named: Whether the names say anything.
+        titles: The cells of the rows above the data, with the names and units last.
         standard: Whether the columns are ours, made from a format that is not a table.
         crs: The coordinate system, if the file states one.
         encoding: The encoding that its text is decoded from, if it can be chosen and is known.
@@ -56,6 +57,7 @@ class Sheet(ABC):
         self.name = name
         self.columns = list(columns)
         self.named = True
+        self.titles: list[list[str]] = []
         self.standard = False
         self.crs: str | None = None
         self.encoding: str | None = None

@@ -1,5 +1,6 @@
 """A small table, held whole, whose columns are asked for by meaning."""
 
+import re
 from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
@@ -9,15 +10,15 @@ import polars as pl
 
 from wearmap._base.errors import WearmapError, suggest
 from wearmap._base.geodesy import Pair
-from wearmap._base.remarks import reworded
+from wearmap._base.remarks import reworded, warnings_in
 from wearmap._schema.headings import normalised
 from wearmap._schema.units import UNITS, size_of, split_heading
 from wearmap._tables import names
-from wearmap._tables.dates import AmbiguousDateError
 from wearmap._tables.files import File, is_clutter
 from wearmap._tables.formats import open_sheet
 from wearmap._tables.frames import frame_sheet, is_frame
 from wearmap._tables.limits import MAX_TABLE_ROWS
+from wearmap._tables.moments import Moments, start_column
 from wearmap._tables.numbers import (
     AMBIGUOUS_MARK,
     as_text,
@@ -28,22 +29,15 @@ from wearmap._tables.numbers import (
 )
 from wearmap._tables.positions import find_positions, plain_crs, to_wgs84
 from wearmap._tables.sheet import FAULT, LINE, Sheet
-from wearmap._tables.times import (
-    CLOCK_ALONE,
-    find_date_order,
-    from_spreadsheet_days,
-    in_named_zone,
-    join_date_and_clock,
-    parse_times,
-    to_utc,
-    zone_of_headings,
-)
-from wearmap._tables.zones import AmbiguousZoneError
+from wearmap._tables.text import NOT_UTF8
 
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "合计", "总计")
+_TWO_WAYS = "'{}' can be read in two ways, a thousand times apart"
+_WHOLE_CURE = "Write counts as whole numbers, without thousands marks."
 _FAULTS = {
     "extra_fields": (
         "has more cells than the header",
-        "Put quotes round text that holds the separator.",
+        "Put quotes round text or numbers that hold the separator.",
     ),
     "cut_off_line": ("is cut off", "Complete the line, or delete it."),
 }
@@ -68,12 +62,13 @@ class Table:
         name: The file.
         columns: The names as written; "1", "2" and so on if there is no header.
         height: The number of rows, without empty ones and a last row of totals.
+        titles: The cells of the rows above the data.
         warnings: Sentences for the user.
     """
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
-        self.name, self.columns = sheet.name, sheet.columns
+        self.name, self.columns, self.titles = sheet.name, sheet.columns, sheet.titles
         if not self.columns:
             raise WearmapError(self.name, "is empty", "Give a table with a header and rows.")
         chunks, height = [], 0
@@ -85,7 +80,7 @@ class Table:
         self._rows = pl.concat(chunks or [sheet.empty()], how="diagonal")
         self.warnings = [reworded(said, f"{self.name} {said}.") for said in sheet.warnings]
         label = next(filter(None, self._rows[self.columns].row(-1)), "") if height > 1 else ""
-        if isinstance(label, str) and normalised(label) in ("total", "totals", "sum", "合计"):
+        if isinstance(label, str) and normalised(label) in _TOTALS:
             self._rows = self._rows.head(-1)
             self.warnings.append(f"{self.name} ends in a row of totals, which was left out.")
         self.height = self._rows.height
@@ -93,6 +88,7 @@ class Table:
             faulty := self._rows[FAULT].is_not_null().arg_true()
         ):
             raise self.error(faulty[0], *_FAULTS[self._rows[FAULT][faulty[0]]])
+        self._refuse_cut_numbers()
 
     def find(self, *aliases: str, kind: str | None = None) -> str | None:
         """The column with the first of these names.
@@ -113,6 +109,15 @@ class Table:
         """The unit in a heading's brackets or a row of units; if of that `kind`, also after it."""
         return split_heading(column, [kind] if kind else []).unit
 
+    @property
+    def warnings_on_numbers(self) -> list[str]:
+        """For a reader of no text, to which the guess at an encoding makes no difference."""
+        return [warning for warning in warnings_in(self.warnings) if NOT_UTF8 not in warning]
+
+    def cells(self, column: str) -> pl.Series:
+        """The cells as the file has them."""
+        return self._rows[column]
+
     def text(self, column: str) -> pl.Series:
         """Trimmed text, null for empty cells."""
         return as_text(self._rows[column]).str.strip_chars().str.normalize("NFC").replace("", None)
@@ -120,6 +125,25 @@ class Table:
     def numbers(self, column: str) -> pl.Series:
         """Finite Float64, null for blanks. Anything else is an error."""
         return self._numbers(column, self._rows[column])
+
+    def counts(self, column: str) -> pl.Series:
+        """As `numbers`, for numbers of things, in which 12.500 is not likely to be a fraction."""
+        cells = self._rows[column]
+        if cells.dtype != pl.String or uses_decimal_comma(cells) is not None:
+            return self.numbers(column)
+        marked = cells.str.contains(AMBIGUOUS_MARK).fill_null(False)
+        if not marked.any():
+            return self.numbers(column)
+        # What writes a fraction as 12.500 writes a whole number as 980.000.
+        padded = cells.filter(marked).str.ends_with("0").any()
+        if padded and cells.str.contains(r"^[1-9]\d{0,2}$").any():
+            whole = cells.str.replace(r"[.,]", "").zip_with(marked, cells)
+            return self._numbers(column, whole)
+        numbers = self.numbers(column)
+        if (doubtful := marked & (numbers < 1000)).any():
+            row = doubtful.arg_true()[0]
+            raise self.error(row, _TWO_WAYS.format(cells[row]), _WHOLE_CURE)
+        return numbers
 
     def has_units_in_cells(self, column: str, kind: str) -> bool:
         """Whether every number is followed by a unit of that kind."""
@@ -138,7 +162,7 @@ class Table:
         if sizes is not None and not unit:
             if sizes.drop_nulls().n_unique() > 1:
                 bare = sizes.is_null() & (self.parse_numbers(cells) != 0)
-                self._refuse(column, bare, "followed by its unit, as the others are")
+                self.refuse(column, bare, "followed by its unit, as the others are")
             size = sizes.drop_nulls()[0]
         return self._numbers(column, cells) * (size if sizes is None else sizes.fill_null(size))
 
@@ -157,7 +181,7 @@ class Table:
             ):
                 raise self.error(
                     doubtful.arg_true()[0] if len(cells) == self.height else None,
-                    f"'{example}' can be read in two ways, a thousand times apart",
+                    _TWO_WAYS.format(example),
                     "Write numbers without thousands marks, and one of them with more decimals.",
                 )
         numbers = parse_numbers(cells, bool(comma))
@@ -166,36 +190,14 @@ class Table:
     def times(self, column: str, timezone: str) -> pl.Series:
         """Times in `timezone`; null for blanks.
 
-        Those without an offset are in the zone that their heading names, or else in `timezone`.
+        Those without an offset are in the zone that the table names, or else in `timezone`.
         A column of dates or of clock times is joined with its other half, if there is one.
         """
-        cells, headings = self._whole_times(column)
-        try:
-            stamps = parse_times(cells, find_date_order(cells), timezone)
-            if stamps.ms.null_count() == self.height:
-                stamps = from_spreadsheet_days(parse_numbers(cells), to_ms=1000)
-            zone = zone_of_headings(headings)
-            if not (zone and "/" in zone):
-                stamps, zone = in_named_zone(stamps, zone, timezone), timezone
-        except AmbiguousZoneError as error:
-            cure = "Write the offset in its place, as in +08:00, or 'time (UTC+8)' in a heading."
-            raise self.error(None, f"its time zone {error}", cure) from error
-        except AmbiguousDateError as error:
-            row = cells.str.starts_with(error.written.split()[0]).arg_max()
-            cause = f"the date '{error.written}' can be read day first or month first"
-            raise self.error(row, cause, "Write dates as 2024-01-31.") from error
-        self._refuse(column, stamps.ms.is_null() & ~is_blank(self._rows[column]), "a date and time")
-        # When the clocks go back, a series has the same hour twice in a row.
-        repeats = stamps.ms.is_duplicated() & ~stamps.ms.is_first_distinct()
-        only_then = stamps.ms.filter(repeats).n_unique() <= max(1, stamps.ms.n_unique() / 4)
-        utc = to_utc(stamps, zone, later=repeats & only_then)
-        self._refuse(
-            column,
-            utc.is_null() & stamps.ms.is_not_null(),
-            f"a time in {zone}, whose clocks skipped it",
-        )
-        aware = utc.cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(timezone)
-        return aware.dt.cast_time_unit("us").alias(column)
+        return Moments(self, column).in_zone(timezone)
+
+    def start_column(self) -> str | None:
+        """The column that says when the period of each row starts."""
+        return start_column(self)
 
     @property
     def has_positions(self) -> bool:
@@ -210,7 +212,7 @@ class Table:
             raise WearmapError(self.name, "has no positions", cure)
         x, y = found.read(self._rows, found.has_decimal_comma(self._rows))
         for column, values in ((found.x, x), (found.y, y)):
-            self._refuse(
+            self.refuse(
                 column,
                 ~is_blank(self._rows[column]) & pl.Series(~np.isfinite(values)),
                 "a position",
@@ -240,29 +242,39 @@ class Table:
         """An error at a row, counted from 0; None for the table as a whole."""
         return self._sheet.error(None if row is None else self._rows[LINE][int(row)], cause, cure)
 
+    def refuse(self, column: str, wrong: pl.Series, expected: str) -> None:
+        """Raise an error at the first cell that is `wrong`, if there is one."""
+        if wrong.any():
+            row = wrong.arg_true()[0]
+            cause = f"'{str(self._rows[column][row])[:60]}' in column '{column}' is not {expected}"
+            raise self.error(row, cause, "Correct it, or leave the cell empty.")
+
     @cached_property
     def _decimal_comma(self) -> bool | None:
         text = [cells.head(2000) for cells in self._rows if cells.dtype == pl.String]
         return uses_decimal_comma(pl.concat(text)) if text else None
 
     def _numbers(self, column: str, cells: pl.Series) -> pl.Series:
+        self._refuse_twins(column)
         numbers = self.parse_numbers(cells)
-        self._refuse(column, numbers.is_null() & ~is_blank(cells), "a number")
+        self.refuse(column, numbers.is_null() & ~is_blank(cells), "a number")
         return numbers
 
-    def _whole_times(self, column: str) -> tuple[pl.Series, list[str]]:
-        """The cells, and the headings that they are from."""
-        date, clock = self.find(*names.DATE), self.find(*names.TIME, *names.HOUR)
-        if date and clock and column in (date, clock):
-            clocks = self.text(clock)
-            if clocks.str.contains(r"^\d{1,2}$").all():
-                clocks += ":00"
-            if clocks.str.contains(CLOCK_ALONE).all():
-                return join_date_and_clock(self._rows[date], clocks), [clock, date]
-        return self._rows[column], [column]
+    def _refuse_twins(self, column: str) -> None:
+        for other in self.columns:
+            is_twin = re.fullmatch(re.escape(column) + r" #\d+", other)
+            if is_twin and not self.text(other).equals(self.text(column)):
+                cause = f"two columns are headed '{column}', and they differ"
+                raise self.error(None, cause, "Keep the one that is meant.")
 
-    def _refuse(self, column: str, wrong: pl.Series, expected: str) -> None:
-        if wrong.any():
-            row = wrong.arg_true()[0]
-            cause = f"'{str(self._rows[column][row])[:60]}' in column '{column}' is not {expected}"
-            raise self.error(row, cause, "Correct it, or leave the cell empty.")
+    def _refuse_cut_numbers(self) -> None:
+        """A comma in a number without quotes makes more cells than there are names."""
+        written = max(map(len, self.titles[-2:]), default=0)
+        if self._sheet.details.get("separator") != "comma" or not self._sheet.named:
+            return
+        if written < len(self.columns):
+            last = self.columns[-1]
+            # With a name, the column is one that R's row names have pushed along.
+            cut = self.text(last).str.contains(r"^\d+$" if last.isdecimal() else r"^\d{3}$")
+            if cut.any() and cut.all():
+                raise self.error(cut.arg_true()[0], *_FAULTS["extra_fields"])

@@ -14,6 +14,7 @@ from wearmap._tables.limits import MAX_COLUMNS
 from wearmap._tables.records import MAX_RECORD_LINES, RecordSplitter, records, split
 from wearmap._tables.sheet import FAULT, LINE, SAMPLE_WINDOWS, NotSeparableError, Sheet, spans_of
 
+NOT_UTF8 = "is not UTF-8, and its text was read as"
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _LINE = r"[ \"]*(?:(?:SRID=\d+;)?(?:MULTI)?LINESTRING[ ZM]*\(|\[ *[\[(])"
 _LINE_CELL = re.compile(rf"(?i)^{_LINE}[^\t;|]*([\t;|])|(?<!SRID=\d{{4}})([\t;|]){_LINE}")
@@ -48,6 +49,7 @@ class TextSheet(Sheet):
             cause = f"has over {MAX_COLUMNS:,} columns, which is the limit"
             raise self.error(None, cause, "Check that it is a table with one record a line.")
         self.columns, self.named, first = header or find_header([cells for _, cells in rows])
+        self.titles = [cells for _, cells in rows[:first] if any(cells)]
         self._skipped = rows[first][0] if first < len(rows) else rows[-1][0] + 1
         self._splitter = RecordSplitter(separator, tuple(self.columns), f'{separator} "' in head)
         self._line_bytes = max(1.0, len(head) / max(1, head.count("\n")))
@@ -190,7 +192,7 @@ class TextSheet(Sheet):
     def _note_encoding(self) -> None:
         decoder = self._lines.decoder
         self.details["encoding"] = decoder.encoding or "utf-8"
-        warning = f"is not UTF-8, and its text was read as {decoder.encoding}"
+        warning = f"{NOT_UTF8} {decoder.encoding}"
         if decoder.guessed and warning not in self.warnings:
             self.warnings.append(warning)
 

@@ -74,7 +74,11 @@ def workbook_sheet(file: File) -> FrameSheet:
     tables = {name: _table(grid) for name, grid in grids.items() if grid.height}
     if not tables:
         return FrameSheet(file.name, "workbook", pl.DataFrame())
-    return WorkbookSheet(file.name, tables)
+    sheet = WorkbookSheet(file.name, tables)
+    if sheet.rows.height:
+        above = grids[sheet.worksheets[0]].head(min(sheet.rows[LINE][0] - 1, HEAD_ROWS))
+        sheet.titles = [[cell or "" for cell in row] for row in above.rows() if any(row)]
+    return sheet
 
 
 def _table(grid: pl.DataFrame) -> _Table:

@@ -1,5 +1,6 @@
 """A user's table of traffic counts, placed on the directed links."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,16 +11,26 @@ from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import total_by
 from wearmap._schema.zones import LOCAL
 from wearmap._tables import Table, names, read_table
-from wearmap._tables.times import Stamps, in_named_zone, to_utc, zone_of_headings
+from wearmap._tables.flows import DAY_S, FlowUnit, flow_unit
+from wearmap._tables.moments import Moments
+from wearmap._tables.times import Stamps, in_named_zone, parse_times, to_utc
 from wearmap._tables.zones import AmbiguousZoneError
 
 _DAILY = ("aadt", "adt", "aadf", "dtv", "daily_vehicles", "vehicles_per_day")
 _HOURLY = ("count", "vehicles", "volume", "flow", "vehicles_per_hour")
-_DAILY_UNITS = ("day", "/d", "24h")
+#: Columns that part the traffic of one place and time, so that its rows are no repeats.
+_PARTS = (
+    *("direction", "dir", "direction_of_travel", "richtung", "lane", "lane_id"),
+    *("class", "vehicle_class", "vehicle_type"),
+)
 #: A count further than this from every road is taken to be of a road that the network lacks.
 _NEAREST_ROAD_M = 30.0
 _WHEN = ["hour", "hour_of_day"]
 _HOUR_MS = 3_600_000
+_OFF_THE_HOUR = (
+    "the time is not on the hour of the run's clock",
+    "Add the counts up to whole hours.",
+)
 #: Noon of 15 January and of 15 July 2024.
 _MIDWINTER_MS, _MIDSUMMER_MS = 1_705_320_000_000, 1_721_044_800_000
 
@@ -47,6 +58,7 @@ class CountTable:
         self._rows = self._rows.drop_nulls("vehicles")
         if not self._rows.height:
             raise table.error(None, "it holds no counts", "Give a row for each count.")
+        self._refuse_parts()
         self.warnings = list(table.warnings)
 
     def on_links(self, roads: RoadTables) -> pl.DataFrame:
@@ -65,6 +77,17 @@ class CountTable:
         placed = placed.with_columns(pl.col("link").cast(pl.Int32), repeats=1.0)
         total = total_by(placed, ["link", *_WHEN], ["vehicles", "repeats"])
         return total.select("link", *_WHEN, pl.col("vehicles") / pl.col("repeats"))
+
+    def _refuse_parts(self) -> None:
+        """The mean of the cars and the trucks, or of two directions, is half the traffic."""
+        keys = [column for column in self._rows.columns if column not in ("row", "vehicles")]
+        for column in names.find_all(self._table.columns, _PARTS):
+            rows = self._rows.with_columns(part=self._table.text(column).gather(self._rows["row"]))
+            parted = rows.filter(pl.col("part").drop_nulls().n_unique().over(keys) > 1)
+            if parted.drop_nulls(keys[len(_WHEN) :]).height:
+                cause = f"the count of this place and time is split over rows by '{column}'"
+                cure = "Add them up to one row. For one direction, give its link."
+                raise self._table.error(parted["row"][0], cause, cure)
 
     def _by_way(self, roads: RoadTables) -> pl.DataFrame:
         links = roads.links.select("way_id").with_row_index("link")
@@ -97,47 +120,90 @@ class CountTable:
 
 
 def _counts(table: Table, timezone: str) -> pl.DataFrame:
-    hourly = table.find(*_HOURLY)
-    column = hourly or table.require(*_DAILY)
-    rows = pl.DataFrame({"vehicles": table.numbers(column)}).with_columns(
-        hour=pl.lit(None, pl.Datetime("us", timezone)), hour_of_day=pl.lit(None, pl.Int64)
-    )
-    _refuse(table, rows["vehicles"] < 0, "the count is negative", "Leave unknown counts empty.")
-    if not hourly or any(mark in (table.unit(column) or "").lower() for mark in _DAILY_UNITS):
-        return rows
-    when = table.find("hour_of_day", *names.HOUR, *names.TIME, *names.DATE_AND_TIME)
-    if when is None and (daily := table.find(*_DAILY)):
-        return rows.with_columns(vehicles=table.numbers(daily))
-    if when is None:
+    hourly, daily = _count_column(table, _HOURLY), _count_column(table, _DAILY)
+    column = hourly or daily or table.require(*_DAILY)
+    is_daily = not hourly or _unit(table, column).period_s == DAY_S
+    when = None if is_daily else table.start_column()
+    if daily and not is_daily and (when is None or when == table.find(*names.DATE)):
+        column, when = daily, None
+    elif not is_daily and when is None:
         raise table.error(
             None,
             f"it does not say when '{column}' was counted",
             "Add a column hour or hour_of_day, or name the column aadt if it is vehicles a day.",
         )
+    vehicles = _vehicles(table, column, _HOUR_MS / 1000 if when else DAY_S)
+    rows = pl.DataFrame({"vehicles": vehicles}).with_columns(
+        hour=pl.lit(None, pl.Datetime("us", timezone)), hour_of_day=pl.lit(None, pl.Int64)
+    )
+    if when is None:
+        return rows
     rows = rows.with_columns(**_times(table, when, timezone))
     untimed = rows["vehicles"].is_not_null() & rows["hour_of_day"].is_null()
     _refuse(table, untimed, "the count has no hour", "Fill it in.")
     return rows
 
 
+def _count_column(table: Table, aliases: Sequence[str]) -> str | None:
+    """Of several with one name, such as ``aadt (trucks)`` and ``aadt``, that of all vehicles."""
+    found = next(filter(None, (names.find_all(table.columns, [alias]) for alias in aliases)), [])
+    plain = [c for c in found if (unit := flow_unit(table.unit(c))) and not unit.remark] or found
+    if len(plain) > 1:
+        cause = f"both '{plain[0]}' and '{plain[1]}' could be the count"
+        raise table.error(None, cause, "Keep one column, with all vehicles in it.")
+    return next(iter(plain), None)
+
+
+def _unit(table: Table, column: str) -> FlowUnit:
+    if unit := flow_unit(table.unit(column)):
+        return unit
+    cause = f"the unit of '{column}' is not vehicles in an hour or a day"
+    raise table.error(None, cause, "Head the column 'count (veh/h)' or 'aadt'.")
+
+
+def _vehicles(table: Table, column: str, period_s: float) -> pl.Series:
+    """The vehicles in an hour or in a day."""
+    size, stated_s, remark = _unit(table, column)
+    if stated_s and (stated_s > period_s or stated_s != period_s == DAY_S):
+        period = "a day" if period_s == DAY_S else "an hour"
+        cause = f"'{column}' is for another period than {period}"
+        raise table.error(None, cause, "Give aadt, or a count and its hour.")
+    if remark:
+        table.warnings.append(f"{table.name}: '{column}' was taken to count all vehicles.")
+    vehicles = table.counts(column) if size == 1 else table.numbers(column) * size
+    _refuse(table, vehicles < 0, "the count is negative", "Leave unknown counts empty.")
+    return vehicles * (period_s / (stated_s or period_s))
+
+
 def _times(table: Table, column: str, timezone: str) -> dict[str, pl.Series]:
-    text = table.text(column)
-    if not table.find(*names.DATE) and text.str.contains(r"^\d{1,2}([.,]0+|(:00)+)?$").all():
-        hour_of_day = text.str.extract(r"^(\d+)").cast(pl.Int64)
-        _refuse(table, hour_of_day > 23, "the hour is past 23", "Give each hour's start, 0 to 23.")
-        return {"hour_of_day": (hour_of_day + _hours_ahead(table, column, timezone)) % 24}
-    hour = table.times(column, timezone)
-    partial = hour != hour.dt.truncate("1h")
-    _refuse(table, partial, "the time is not on the hour", "Add the counts up to whole hours.")
-    if len(hour) > 1 and (hour.dt.hour() == 0).all():
-        cure = "Name the column of counts aadt if it is vehicles a day."
+    moments = Moments(table, column)
+    if moments.clocks is not None:
+        return {
+            "hour_of_day": _hours_of_day(table, column, moments.clocks, moments.zones(), timezone)
+        }
+    hour = moments.in_zone(timezone)
+    _refuse(table, hour != hour.dt.truncate("1h"), *_OFF_THE_HOUR)
+    if (len(hour) > 1 or column == table.find(*names.DATE)) and (hour.dt.hour() == 0).all():
+        cure = "Add a column hour, or name the column aadt if it is vehicles a day."
         raise table.error(None, "it has dates and no hours", cure)
     return {"hour": hour, "hour_of_day": hour.dt.hour().cast(pl.Int64)}
 
 
-def _hours_ahead(table: Table, column: str, timezone: str) -> int:
-    """How far the run's clock is ahead of the one that a heading names, on any day of the year."""
-    named = zone_of_headings([column])
+def _hours_of_day(
+    table: Table, column: str, clocks: pl.Series, zones: pl.Series, timezone: str
+) -> pl.Series:
+    stamps = parse_times("1970-01-01 " + clocks, None, timezone)
+    table.refuse(column, clocks.is_not_null() & stamps.ms.is_null(), "a time of day")
+    table.refuse(column, clocks.str.contains(r"(?i)[-+z]"), "a time of day without an offset")
+    _refuse(table, stamps.ms % _HOUR_MS != 0, *_OFF_THE_HOUR)
+    hours = stamps.ms // _HOUR_MS
+    _refuse(table, hours > 23, "the hour is past 23", "Give each hour's start, 0 to 23.")
+    ahead = {zone: _hours_ahead(table, column, zone, timezone) for zone in zones.unique()}
+    return (hours + pl.Series([ahead[zone] for zone in zones])) % 24
+
+
+def _hours_ahead(table: Table, column: str, named: str | None, timezone: str) -> int:
+    """How far the run's clock is ahead of the one that is named, on any day of the year."""
     if named in (None, LOCAL, timezone):
         return 0
     noons = Stamps(pl.Series([_MIDWINTER_MS, _MIDSUMMER_MS]), local=True)

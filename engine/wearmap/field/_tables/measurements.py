@@ -10,15 +10,23 @@ import polars as pl
 from wearmap._base.errors import WearmapError
 from wearmap._base.folders import AnyPath
 from wearmap._schema.headings import normalised
-from wearmap._schema.units import UNITS, size_of, split_heading
+from wearmap._schema.units import UNITS, Heading, size_of, split_heading
 from wearmap._tables import read_table
+from wearmap._tables.flows import flow_unit
+from wearmap._tables.names import DATE, DATE_AND_TIME, HOUR
+from wearmap._tables.names import TIME as CLOCK
+from wearmap._tables.time_columns import edge_of
 from wearmap.field._statistics.estimates import Floats, Reading
 
 #: A file, or a Polars or pandas frame.
 TableLike: TypeAlias = AnyPath | pl.DataFrame | Any
 
-TIME = ("time", "hour", "start", "datetime", "date_time", "timestamp", "date", "start_time")
-END = ("end", "stop", "end_time")
+TIME = (
+    *("time", "hour", "start", "datetime", "date_time", "timestamp", "date", "start_time"),
+    *("time_start", "start_date", "date_start", "start_datetime", "utc"),
+    *(*HOUR, *CLOCK, *DATE_AND_TIME, *DATE),
+)
+END = ("end", "stop", "end_time", "time_end", "stop_time", "end_date", "date_end", "end_datetime")
 LIGHT = ("light", "ldv", "light_vehicles", "n_ldv")
 HEAVY = ("heavy", "hdv", "heavy_vehicles", "n_hdv")
 VEHICLES = ("vehicles", "traffic", "count")
@@ -47,7 +55,7 @@ class Measurements:
         self.table = read_table(source)
         self.name = self.table.name
         self.warnings = warnings
-        self.headings = {column: split_heading(column, _KINDS) for column in self.table.columns}
+        self.headings = {column: _heading(column) for column in self.table.columns}
         self.height = self.table.height
         warnings += self.table.warnings
         if not self.height:
@@ -109,6 +117,8 @@ class Measurements:
     def amounts(self, column: str, kind: str | None = None) -> Floats:
         """A column of counts, or with `kind` of amounts, that cannot be negative. Gaps are NaN."""
         text = self.text(column)
+        if not kind:
+            self._require_one_unit_of_traffic(column)
         values = self._in_si(column, text, kind) if kind else self._parse(column, text)
         self.refuse(values < 0, f"'{column}' is negative", "Correct it, or leave it blank.")
         return values
@@ -116,10 +126,11 @@ class Measurements:
     def counts(self, *names: str) -> Floats:
         """A column of counts over each whole sample, which a flow per hour is not."""
         column = self.require(*names)
-        unit = self.headings[column].unit or ""
-        if "/" in unit or self.measures(column, "rate"):
-            raise self.error(f"'{column}' is a rate", "Give the count over the whole sample.")
-        return self.amounts(column)
+        unit = flow_unit(self.headings[column].unit)
+        if unit is None or unit.period_s or self.measures(column, "rate"):
+            cause = f"'{column}' is a rate" if unit else f"'{column}' is a rate or a share"
+            raise self.error(cause, "Give the count over the whole sample.")
+        return self.amounts(column) * unit.size
 
     def refuse(self, wrong: Any, cause: str, cure: str) -> None:
         """Raise an error that names the first row for which `wrong` is true, if there is one."""
@@ -143,7 +154,8 @@ class Measurements:
 
         Without an end, a sample lasts an hour, or a day if all of several start at midnight.
         """
-        start = self.times(self.require(*TIME))
+        otherwise = self.table.start_column()
+        start = self.times(self.find(*TIME) or otherwise or self.require(*TIME))
         if column := self.find(*END):
             end = self.times(column)
             self.require_same_clock(start, end)
@@ -179,6 +191,15 @@ class Measurements:
             places["both_directions"] = text.is_in(_YES)
         return pl.DataFrame(places)
 
+    def _require_one_unit_of_traffic(self, column: str) -> None:
+        """Light and heavy vehicles are set against each other, so any unit will do for both."""
+        light, heavy = self.find(*LIGHT), self.find(*HEAVY)
+        if light and heavy and column in (light, heavy):
+            first, second = (flow_unit(self.headings[name].unit) for name in (light, heavy))
+            if (first and first[:2]) != (second and second[:2]):
+                cause = f"'{light}' and '{heavy}' are in different units"
+                raise self.error(cause, "Give both as numbers of vehicles.")
+
     def _in_si(self, column: str, text: pl.Series, kind: str) -> Floats:
         """Numbers in the unit that stands beside them, or else in the heading's."""
         beside = text.str.extract(_UNIT_IN_CELL)
@@ -192,7 +213,8 @@ class Measurements:
     def _scale(self, column: str, kind: str) -> float:
         name, unit = self.headings[column]
         units = list(UNITS[kind])
-        size = size_of(unit, kind) if unit else None
+        # Saved in a code page without it, µg/m3 is ?g/m3, which is not g/m3.
+        size = size_of(unit, kind) if unit and not re.search("[?\ufffd]g", column) else None
         if size is None:
             found = f"is in {unit}, which is no unit of {kind}" if unit else "has no unit"
             raise self.error(
@@ -234,3 +256,11 @@ class Measurements:
             + cure
         )
         return np.full(self.height, detected[detected > 0].min())
+
+
+def _heading(column: str) -> Heading:
+    """In ``time (end)``, the brackets hold a part of the name."""
+    heading, edge = split_heading(column, _KINDS), edge_of(column)
+    if edge and not edge_of(heading.name):
+        return Heading(f"{heading.name} {edge}", None)
+    return heading
