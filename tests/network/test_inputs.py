@@ -91,7 +91,7 @@ def test_directed_lines_beside_a_one_way_column():
 
 
 def test_a_dem_file_of_another_place_among_good_ones(tmp_path):
-    here = write_dem(tmp_path / "here.tif", lambda x, y: 0 * x)
+    here = write_dem(tmp_path / "here.tif", lambda x, y: 0 * x + 40)
     there = write_dem(tmp_path / "there.tif", lambda x, y: 0 * x, box=(9000, 0, 9500, 500))
     assert load(STREET, dem=[here, there]).warnings == [
         "1 of the 2 DEM files cover none of the roads and were not used (there.tif)."

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import convolve, uniform_filter
 
 from tests.drawing import roads
 from tests.network.helpers import eastward, grid, load, write_dem
@@ -53,7 +54,7 @@ def test_ground_that_leads_down_to_zero_is_ground(tmp_path):
 
 
 def test_a_step_that_may_be_a_fill_is_left_to_the_user(tmp_path):
-    path = dem(tmp_path / "d.tif", lambda x, y: np.where(x > 520, 0, 14 + 0.06 * (520 - x)))
+    path = dem(tmp_path / "d.tif", lambda x, y: np.where(x > 520, 0, 5 + 0.06 * (520 - x)))
     with pytest.raises(WearmapError, match=r"0 may stand for no data.*dem_nodata = \[0\]"):
         load(TOWN, dem=path)
     assert load(TOWN, dem=path, dem_nodata=[]).describe()["dem_covered_share"] == 1
@@ -134,3 +135,73 @@ def test_two_rasters_that_may_each_be_the_ground_stop_the_run(tmp_path):
 def test_a_mask_or_hillshade_alone_is_refused(tmp_path, values, looks):
     with pytest.raises(WearmapError, match=f"looks like a {looks}.*dem_unit"):
         load(TOWN, dem=dem(tmp_path / "d.tif", values, dtype="uint8"))
+
+
+def east_is(fill, ground=hills):
+    return lambda x, y: np.where(x > 520, fill, ground(x, y))
+
+
+@pytest.mark.parametrize(
+    ("height", "options"),
+    [
+        (lambda x, y: convolve(east_is(0)(x, y), np.full((1, 3), 1 / 3)), {}),
+        (lambda x, y: uniform_filter(east_is(0)(x, y), 5), {}),
+        (lambda x, y: np.select([x > 540, x > 510], [-9999, -600], hills(x, y)), {}),
+        (east_is(255, lambda x, y: hills(x, y) - 200), {"dtype": "uint8"}),
+        (east_is(0, lambda x, y: hills(x, y) - 140), {"dtype": "uint8"}),
+    ],
+    ids=["blurred", "blurred widely", "blended with a void", "255 in bytes", "0 in bytes"],
+)
+def test_a_fill_that_is_blurred_or_in_bytes_is_no_ground(tmp_path, height, options):
+    network = load(TOWN, dem=dem(tmp_path / "d.tif", height, **options))
+    assert np.abs(grades(network)).max() == pytest.approx(6 / 160, abs=0.006)
+    assert network.describe()["dem_covered_share"] < 0.85
+
+
+def test_a_spike_does_not_level_the_hills(tmp_path):
+    def spiked(x, y):
+        return np.where(np.hypot(x - 500, y - 500) < 40, 4000, hills(x, y))
+
+    true = grades(load(TOWN, dem=dem(tmp_path / "a.tif", hills)))
+    assert grades(load(TOWN, dem=dem(tmp_path / "b.tif", spiked))) == pytest.approx(true, abs=0.01)
+
+
+WEST, EAST = (-300, -300, 510, 1320), (510, -300, 1320, 1320)
+
+
+@pytest.mark.parametrize(
+    ("box", "height", "options", "cause"),
+    [
+        (WEST, lambda x, y: hills(x, y) + 45, {"box": EAST}, r"about 4\d m where roads pass"),
+        (WEST, lambda x, y: hills(x, y) / 0.3048, {"box": EAST}, "in one unit"),
+        (WEST, lambda x, y: 0 * x, {"box": EAST}, r"dem_nodata = \[0\]"),
+        (BOX, lambda x, y: hills(x, y) / 0.3048, {"pixel_m": 10}, "on the same roads"),
+        (BOX, lambda x, y: 2 + np.cos(x / 160), {"pixel_m": 10}, "about 23\\d m on the same"),
+    ],
+    ids=["another datum", "another unit", "a blank tile", "a copy in feet", "a finer slope"],
+)
+def test_rasters_that_do_not_fit_together_stop_the_run(tmp_path, box, height, options, cause):
+    dem(tmp_path / "a.tif", hills, box=box)
+    dem(tmp_path / "b.tif", height, **options)
+    with pytest.raises(WearmapError, match=rf"[ab]\.tif and [ab]\.tif: differ.*{cause}"):
+        load(TOWN, dem=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "options"),
+    [
+        ("t_DEM_HEM.tif", lambda x, y: 0.6 + 0.3 * np.sin(x / 90), {}),
+        ("t_num.tif", counts, {"dtype": "int16"}),
+        ("dem_slope.tif", lambda x, y: 2 + np.cos(x / 160), {"pixel_m": 10}),
+    ],
+)
+def test_a_plain_outranks_a_layer_that_is_named_as_another(tmp_path, name, values, options):
+    other = dem(tmp_path / name, values, **options)
+    dem(tmp_path / "north_slope_dem.tif", lambda x, y: 3 + 0.008 * x, dtype="int16")
+    assert np.median(grades(load(TOWN, dem=tmp_path))) == pytest.approx(0.008, abs=0.001)
+    assert "is named as a mask" in load(TOWN, dem=other).warnings[0]
+
+
+def test_a_dem_of_nothing_but_zeros_is_warned_of(tmp_path):
+    network = load(TOWN, dem=dem(tmp_path / "d.tif", east_is(240, lambda x, y: 0 * x), box=WEST))
+    assert "exactly 0 under every road" in network.warnings[0]

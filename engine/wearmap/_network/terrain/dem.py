@@ -14,7 +14,7 @@ from rasterio.windows import Window
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import distance_m
-from wearmap._network.terrain.fill import find_fills
+from wearmap._network.terrain.fill import blended_into_voids, find_fills
 from wearmap_kernels.jit import Floats, Ints
 
 #: The side of the largest window that is read at once, which bounds the memory.
@@ -31,6 +31,8 @@ _SOBEL = np.outer([1, 2, 1], [-1, 0, 1]) / 8
 _SD_PER_MAD = 1.4826
 #: A grid that names no CRS is in degrees if it fits the globe and its pixels are under this size.
 _COARSEST_PIXEL_DEG = 0.1
+#: Chosen: no more values than this are codes. Ground that has so few is nearly flat.
+MOST_CODES = 12
 
 
 class DemSample(NamedTuple):
@@ -116,11 +118,14 @@ def _sample(
     around = _neighbourhoods(raster, column.astype(np.int64), row.astype(np.int64), nodata or ())
     pixel_m = _pixel_m(raster, to_grid, column, row) if len(point) else np.inf
     is_bytes = raster.dtypes[0] in ("uint8", "int8") and raster.scales[0] == 1
-    fills = []
-    if nodata is None and len(point) and not is_bytes:  # The codes of a mask all end in cliffs.
-        fills = find_fills(path, around, _among(neighbours, point, len(lon)), pixel_m)
+    fills, neighbours = [], _among(neighbours, point, len(lon))
+    is_mask = is_bytes and len(np.unique(around)) <= MOST_CODES  # Its codes all end in cliffs.
+    if nodata is None and len(point) and not is_mask:
+        fills = find_fills(path, around, neighbours, pixel_m)
     if fills:  # Resampling blends a fill into the pixels beside it, so those go too.
         around[np.isin(around, fills).any(axis=(1, 2))] = np.nan
+    if not is_mask:
+        around[blended_into_voids(around, neighbours, pixel_m)] = np.nan
 
     # The median ignores the cliffs and buildings that the mask also answers to.
     rough = np.abs(np.einsum("prc,rc->p", around, _NOISE_MASK))
@@ -215,6 +220,7 @@ def _neighbourhoods(
         with np.errstate(over="ignore"):
             pixels[np.isin(pixels.astype(np.float32), voids)] = np.nan
         pixels = pixels * raster.scales[0] + raster.offsets[0]
+        pixels[np.abs(pixels) < 1e-6] = 0  # A filter's rounding leaves a fill of 0 not quite 0.
         pixels[(pixels < _LOWEST) | (pixels > _HIGHEST)] = np.nan
         padded = np.pad(pixels, 1, constant_values=np.nan)
         views = np.lib.stride_tricks.sliding_window_view(padded, (3, 3))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wearmap._base.errors import WearmapError
-from wearmap_kernels.jit import Floats, Ints
+from wearmap_kernels.jit import Bools, Floats, Ints
 
 # All chosen. A sea or lake is level too, but the ground leads down to it; a fill ends in a cliff.
 #: The step to a fill is this many times the ground's usual step; from the second, it may be one.
@@ -16,6 +16,36 @@ _LEAST_CLIFF = 3.0
 #: A value that may be a fill is asked about if this share of the roads lies on it.
 _SUSPECT_SHARE = 0.05
 _USUAL_FILL = re.compile(r"0|-1|-?9{2,}(\.9+)?|255|-100")
+#: Resampling blends a fill into the ground. That is followed for so many pieces along a road.
+_BLENDED_PIECES = 4
+
+
+def is_usual_fill(value: float) -> bool:
+    """Whether programs write this for no data."""
+    return _USUAL_FILL.fullmatch(f"{value:g}") is not None
+
+
+def blended_into_voids(around: Floats, neighbours: Ints, pixel_m: float) -> Bools:
+    """The points on a cliff that leads into a void. The arguments are those of `find_fills`."""
+    around = around.reshape(-1, 9)
+    reached = np.isnan(around.sum(axis=1))
+    if reached.all() or not reached.any():
+        return np.zeros(len(around), np.bool_)
+    relief = _relief(around)
+    on_cliff = relief > _cliff_relief(relief[~reached], pixel_m)
+    for _ in range(_BLENDED_PIECES):
+        next_to = neighbours[reached[neighbours].any(axis=1)]
+        reached[next_to[on_cliff[next_to]]] = True
+    return reached & on_cliff
+
+
+def _relief(around: Floats) -> Floats:
+    return np.fmax.reduce(around, axis=1) - np.fmin.reduce(around, axis=1)
+
+
+def _cliff_relief(of_ground: Floats, pixel_m: float) -> float:
+    """More relief than this within three pixels is steeper than a bank, and unlike the ground."""
+    return max(_CLIFF_STEPS * float(np.median(of_ground)), pixel_m, _LEAST_CLIFF)
 
 
 def find_fills(path: Path, around: Floats, neighbours: Ints, pixel_m: float) -> list[float]:
@@ -42,7 +72,7 @@ def find_fills(path: Path, around: Floats, neighbours: Ints, pixel_m: float) -> 
 
 def _is_fill(path: Path, value: float, around: Floats, neighbours: Ints, pixel_m: float) -> bool:
     has_value = around == value
-    is_usual = _USUAL_FILL.fullmatch(f"{value:g}") is not None
+    is_usual = is_usual_fill(value)
     if not has_value.any() or not (is_usual or has_value.all(axis=1).any()):
         return False
     centre, is_on = around[:, 4], has_value[:, 4]
@@ -58,6 +88,10 @@ def _is_fill(path: Path, value: float, around: Floats, neighbours: Ints, pixel_m
     cliff = float(np.median(np.abs(centre[beside if beside.any() else is_ground] - value)))
     if cliff < _LEAST_CLIFF:
         return False
+    if is_usual and beside.any():  # If resampling has blurred the cliff, its steps are its own.
+        relief = _relief(around)
+        if np.median(relief[beside]) > _cliff_relief(relief[is_ground], pixel_m):
+            return True
 
     local = neighbours[is_ground[neighbours].all(axis=1)]
     local = local[beside[local].any(axis=1)] if beside[local].any() else local

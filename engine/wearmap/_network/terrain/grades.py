@@ -13,21 +13,17 @@ from wearmap._network.build.links import Pieces
 from wearmap._network.ragged import rows_of
 from wearmap._network.read.ways import DEFAULTS
 from wearmap._network.terrain.dem import sample_dem
-from wearmap._network.terrain.heights import Ground, fit_heights, place_stations
+from wearmap._network.terrain.fill import is_usual_fill
+from wearmap._network.terrain.heights import fit_heights, place_stations
 from wearmap._network.terrain.layers import choose_ground
+from wearmap._network.terrain.mosaic import lay_together
 from wearmap._network.terrain.units import metres_per_unit
 from wearmap._schema.vocabulary import ROAD_TYPES
 from wearmap._settings.network import NetworkSettings
 from wearmap_kernels.jit import Floats
 
-#: However smooth a DEM looks, it is trusted to no better than this share of its pixel's size.
-_LEAST_ERROR_PIXELS = 0.03
-#: On a hillside a road is a ledge, which the DEM misplaces by about this share of a pixel.
-_MISPLACEMENT_PIXELS = 0.25
 #: The bound on the grade of a bridge or tunnel, which are built gentler than the streets near them.
 _STEEPEST_STRUCTURE = 0.12
-#: Nothing on Earth is higher, so such a reading is a void's.
-_HIGHEST_GROUND_M = 9000.0
 #: A smaller share of the roads' length would be printed as 0.0 % or so, and is not warned of.
 _LEAST_GAP_SHARE = 0.001
 
@@ -77,18 +73,16 @@ def find_grades(
     road = layout.edges.road
     road = np.where(road < 0, road[:, ::-1], road)
     is_structure = (layout.roads["bridge"] | layout.roads["tunnel"]).to_numpy()[road].max(axis=1)
-    ground = Ground(*np.full((3, len(lon)), np.nan))
     # Of two that are as fine the smoother wins, as bare ground does over roofs and trees.
     dems.sort(key=lambda dem: (-float(f"{dem.pixel_m:.2g}"), -dem.noise))
     scales = metres_per_unit(dems, settings.dem_unit, layout.edges, is_structure, warnings)
-    for dem, scale in zip(dems, scales, strict=True):
-        noise_m = max(dem.noise * scale, _LEAST_ERROR_PIXELS * dem.pixel_m)
-        ledge_m = _MISPLACEMENT_PIXELS * dem.rise_per_pixel * scale
-        ground.height_m[dem.point] = dem.height * scale
-        ground.error_m[dem.point] = np.hypot(noise_m, ledge_m)
-        ground.pixel_m[dem.point] = dem.pixel_m
-    ground.height_m[ground.height_m > _HIGHEST_GROUND_M] = np.nan
-    del dems, dem
+    ground = lay_together(dems, scales, stations)
+    if all(np.ptp(dem.pixel) == 0 and is_usual_fill(float(dem.pixel[0])) for dem in dems):
+        warnings.append(
+            f"The DEM is exactly {dems[0].pixel[0]:g} under every road, so the ground is taken as "
+            "flat. If that stands for no data, give a DEM that covers the roads."
+        )
+    del dems
 
     by_type = np.array([DEFAULTS[name].steepest_grade for name in ROAD_TYPES])
     steepest = by_type[layout.roads["road_type"].to_numpy()[road.min(axis=1)]]

@@ -8,22 +8,21 @@ from scipy.sparse import csr_array, triu
 from wearmap._base.errors import WearmapError
 from wearmap._base.remarks import Note
 from wearmap._network.ragged import starts_of
-from wearmap._network.terrain.dem import DemSample
+from wearmap._network.terrain.dem import MOST_CODES, DemSample
 
 # All chosen.
 #: Two rasters are rivals if they share this much of one's points.
 _SHARED = 0.5
 #: They show the same ground, perhaps in two units, if they correlate so; or are so near together.
 _SAME_CORRELATION, _SAME_WITHIN = 0.9, 3.0
-#: No more values than this are codes. Ground that has so few is nearly flat.
-_MOST_CODES = 12
 #: Of two rasters with many values, one is the ground if it is this many times as smooth.
 _SMOOTHER = 3.0
 #: Lit from 45 degrees, as is usual, level ground is shaded 255 sin 45° = 180.
 _SHADES_OF_LEVEL_GROUND = (150, 200)
-#: Words for what ALOS, ASTER, Copernicus and GIS programs put beside heights. They only break ties.
-_OTHER_LAYER = re.compile(
-    r"(?i)(?<![a-z])(msk|mask|stk|num|edm|flm|hem|wbm|swb|hs|(hill)?shade[d]?|slope|aspect)(?![a-z])"
+#: Words for heights, and for what ALOS, ASTER, Copernicus and GIS programs put beside them.
+_LAYER_WORD = re.compile(
+    r"(?i)(?<![a-z])(?:dem|dtm|dsm|dgm|mnt|srtm|elev|elevation|heights?|"
+    r"(msk|mask|stk|num|edm|flm|hem|wbm|swb|hs|(?:hill)?shaded?|slope|aspect|ndsm|chm))(?![a-z])"
 )
 _PICTURE, _LEVEL, _BYTES, _CODES, _HEIGHTS = range(5)
 
@@ -34,7 +33,10 @@ def choose_ground(dems: list[DemSample], *, trusted: bool, remarks: list[str]) -
     losers: set[int] = set()
     ties = []
     for a, b in _overlaps(dems):
-        if kinds[a] != kinds[b]:
+        a, b = (b, a) if _is_named_other(dems[a]) else (a, b)
+        if _name_decides(dems[a], dems[b], kinds[a]):
+            losers |= {b} if _gives_way(dems[b], dems[a]) else set()
+        elif kinds[a] != kinds[b]:
             a, b = (a, b) if kinds[a] > kinds[b] else (b, a)
             losers |= {b} if _gives_way(dems[b], dems[a]) else set()
         elif kinds[a] > _LEVEL and _are_as_fine(dems[a], dems[b]) and _differ(dems[a], dems[b]):
@@ -56,7 +58,23 @@ def choose_ground(dems: list[DemSample], *, trusted: bool, remarks: list[str]) -
     kept = [at for at in range(len(dems)) if at not in losers]
     for at in kept:
         _check_alone(dems[at], kinds[at], trusted=trusted)
+    if not trusted and (odd := [dems[at].name for at in kept if _is_named_other(dems[at])]):
+        remarks.append(
+            f"{odd[0]} is named as a mask, a slope or another layer is, but was read as heights. "
+            'If it holds none, give the DEM. If it does, set dem_unit = "m" under [network].'
+        )
     return [dems[at] for at in kept]
+
+
+def _is_named_other(dem: DemSample) -> bool:
+    """The last such word counts, as in ``north_slope_dem`` and ``dem_slope``."""
+    words = _LAYER_WORD.findall(dem.name)
+    return bool(words and words[-1])
+
+
+def _name_decides(ground: DemSample, other: DemSample, kind: int) -> bool:
+    """Flat ground has fewer values than its layer of errors, and a slope is as smooth as ground."""
+    return kind > _BYTES and _is_named_other(other) and not _is_named_other(ground)
 
 
 def _kind(dem: DemSample) -> int:
@@ -67,7 +85,7 @@ def _kind(dem: DemSample) -> int:
         return _LEVEL
     if dem.is_bytes:
         return _BYTES
-    return _CODES if dem.is_whole and len(np.unique(dem.pixel)) <= _MOST_CODES else _HEIGHTS
+    return _CODES if dem.is_whole and len(np.unique(dem.pixel)) <= MOST_CODES else _HEIGHTS
 
 
 def _overlaps(dems: list[DemSample]) -> list[tuple[int, int]]:
@@ -112,7 +130,7 @@ def _more_like_ground(a: DemSample, b: DemSample) -> DemSample | None:
         smoother = _roughness(other) > _SMOOTHER * _roughness(one)
         # A mask of wide patches is smooth too, but has few values.
         smoother &= 2 * len(np.unique(one.pixel)) >= len(np.unique(other.pixel))
-        if smoother or (_OTHER_LAYER.search(other.name) and not _OTHER_LAYER.search(one.name)):
+        if smoother or (_is_named_other(other) and not _is_named_other(one)):
             favoured.append(one)
     return favoured[0] if len(favoured) == 1 else None
 
@@ -130,9 +148,9 @@ def _check_alone(dem: DemSample, kind: int, *, trusted: bool) -> None:
     if trusted or dem.unit or not dem.is_bytes:
         return
     low, high = _SHADES_OF_LEVEL_GROUND
-    if kind == _LEVEL or len(np.unique(dem.pixel)) <= _MOST_CODES:
+    if kind == _LEVEL or len(np.unique(dem.pixel)) <= MOST_CODES:
         looks = "a mask: it holds bytes, and only a few values"
-    elif low <= np.median(dem.pixel) <= high or _OTHER_LAYER.search(dem.name):
+    elif low <= np.median(dem.pixel) <= high or _is_named_other(dem):
         looks = "a hillshade or another layer: it holds bytes, from 0 to 255"
     else:
         return
