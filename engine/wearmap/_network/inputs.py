@@ -18,6 +18,7 @@ _OSM_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2", ".osm.xml")
 #: Enough for an XML declaration and the root element, a PBF file's or Overpass's header.
 _HEAD_BYTES = 2048
 _OVERPASS_JSON = re.compile(rb'\s*\{.*"elements"\s*:\s*\[', re.DOTALL)
+_FEATURE = re.compile(rb'"type"\s*:\s*"Feature')
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".wkt", ".xlsx", ".xlsm", ".xls", ".ods")
 #: A GMNS network's table of links, and the tables beside it that are read with it.
 GMNS_LINKS, GMNS_OTHERS = "link.csv", ("node.csv", "geometry.csv", "config.csv")
@@ -69,7 +70,7 @@ def is_osm(source: Any) -> bool:
 def is_overpass_json(path: Path) -> bool:
     """Whether a file is an answer of Overpass API in JSON."""
     head = opening_bytes(path)
-    return _OVERPASS_JSON.match(head) is not None and b"Feature" not in head
+    return _OVERPASS_JSON.match(head) is not None and not _FEATURE.search(head)
 
 
 def opening_bytes(path: Path) -> bytes:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from tests.network.helpers import bare, load, table, trips
 from wearmap import WearmapError
+from wearmap._base.remarks import warnings_in
 from wearmap._network.read.gis import frame_ways
 from wearmap._network.read.ways import interpret_tags
 from wearmap._settings.network import NetworkSettings
@@ -181,3 +182,72 @@ def test_decoys_and_renamings_never_misread_silently(names, kinds, seed):
         assert (sense, types) == (SENSE.tolist(), CLASSES.tolist())
         return
     assert f"'{names[kinds.index('sense')]}'" in stopped
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"oneway": coded(1, 2, 0)},
+        {"oneway": coded("F", "T", None)},
+        {"oneway": coded("F", "T", "N")},
+        {"directionality": coded("inDirection", "inOppositeDirection", "bothDirections")},
+        {"方向": coded("正向", "逆向", "双向")},
+        {"cost": coded(5, -1, 5), "reverse_cost": coded(-1, 5, 5)},
+    ],
+    ids=lambda columns: " ".join(columns),
+)
+def test_codes_that_files_use_in_two_ways_are_tried_on_the_lines(columns):
+    sense, _, remarks = read(TOWN.assign(highway=CLASSES, **columns))
+    assert (sense, warnings_in(remarks)) == (SENSE.tolist(), [])
+
+
+def test_true_and_false_stay_so_where_from_and_to_make_no_network():
+    flags = np.where(STREET == 3, "T", "F")
+    for others in ({"highway": CLASSES}, {"fclass": CLASSES}):
+        sense, _, remarks = read(TOWN.assign(**others, oneway=flags))
+        assert (sense, warnings_in(remarks)) == ((STREET == 3).tolist(), [])
+
+
+def test_codes_that_the_lines_do_not_settle_are_warned_of():
+    [warning] = read(TOWN.assign(highway=CLASSES, oneway=-1 * (STREET == 3)))[2]
+    assert "would also make a network if -1 is as drawn" in warning
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"RIJRICHTING": coded("H", "T", "B")},
+        {"SENTIDO": coded("Único", "Único", "Doble")},
+        {"dir": coded("+", "-", None)},
+        {"x7": coded("Positive", "Negative", "Both")},
+    ],
+    ids=lambda columns: " ".join(columns),
+)
+def test_directions_in_unknown_codes_are_not_passed_over_in_silence(column):
+    [warning] = read(TOWN.assign(highway=CLASSES, **column))[2]
+    assert f"If it is '{next(iter(column))}'" in warning
+
+
+@pytest.mark.parametrize(
+    "codes", [("nein", "ja"), ("Not a bridge", "Bridge"), ("2", "1"), ("-", "x"), (None, "B17")]
+)
+def test_a_column_of_bridges_in_any_codes(codes):
+    frame = TOWN.assign(bridge=np.array(codes)[(STREET == 1) * 1])
+    tags = frame_ways(frame, "roads", NetworkSettings(), []).tags
+    assert interpret_tags(tags)["bridge"].to_list() == (STREET == 1).tolist()
+
+
+def test_columns_that_only_share_a_tags_name_remove_no_road_in_silence():
+    assert read(TOWN.assign(fclass=CLASSES, AREA=STREET % 3))[1] == CLASSES.tolist()
+    assert read(TOWN.assign(ferry="H"))[1] == ["road"] * 112
+    [warning] = read(TOWN.assign(fclass=CLASSES, ACCESS=np.where(STREET < 2, "Yes", "No")))[2]
+    assert warning.startswith("98 of 112 roads were left out as closed to cars")
+
+
+def test_lines_without_a_class_are_told_of():
+    [warning] = read(THREE.assign(highway=["primary", None, None]))[2]
+    assert "blank on 2 lines" in warning
+    [note] = read(THREE.assign(code=["S14", "R10", "S14"], length=200))[2]
+    assert "every line is a road" in note
+    kinds = ["Local Street", "Bike Path", "Railroad Track"]
+    assert read(THREE.assign(type=kinds))[1] == ["road", None, None]

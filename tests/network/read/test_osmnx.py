@@ -74,6 +74,17 @@ def test_a_graph_keeps_the_one_ways_that_tags_imply(tmp_path, monkeypatch, form)
     ]
 
 
+@pytest.mark.parametrize("as_edges", [False, True])
+def test_a_graph_of_a_whole_file_has_only_its_roads_and_turns_none_twice(
+    tmp_path, monkeypatch, as_edges
+):
+    monkeypatch.setattr(osmnx.settings, "all_oneway", True)
+    path = write_osm(tmp_path, NODES, [*WAYS, ([1, 5], {"railway": "rail"})])
+    graph = osmnx.graph_from_xml(path, simplify=False)
+    network = load(osmnx.graph_to_gdfs(graph, nodes=False) if as_edges else graph)
+    assert (trips(network), network.warnings) == (trips(load(path)), [])
+
+
 def drawn_graph(nodes, edges):
     """A graph in PLANE's metres, which does not say so."""
     graph = nx.MultiDiGraph(edges)

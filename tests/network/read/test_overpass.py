@@ -91,3 +91,21 @@ def test_a_file_of_changes_is_refused(tmp_path):
     (tmp_path / "r.osm").write_text('<osmChange version="0.6"><delete/></osmChange>')
     with pytest.raises(WearmapError, match="history or changes"):
         load(tmp_path / "r.osm")
+
+
+def test_xml_with_positions_in_its_ways_and_xml_that_was_broken_off(tmp_path):
+    text, path = osm_xml({}, WAYS), tmp_path / "export.osm"
+    for ref in NODES:
+        text = text.replace(
+            f'ref="{ref}"', 'ref="{}" lat="{lat:.7f}" lon="{lon:.7f}"'.format(ref, **place(ref))
+        )
+    path.write_text(text, encoding="utf-8")
+    assert trips(load(path)) == LINKS
+    remark = "<remark> runtime error: Query timed out </remark>"
+    path.write_text(osm_xml(NODES, WAYS, extra=remark), encoding="utf-8")
+    with pytest.raises(WearmapError, match=r"broke off its answer \(runtime error: Query timed"):
+        load(path)
+
+
+def test_a_tag_does_not_make_geojson_of_an_answer(tmp_path):
+    assert trips(load(saved(tmp_path, {"note": "Feature film"} | answer()))) == LINKS

@@ -156,3 +156,16 @@ def test_overtures_rules_in_another_notation_are_refused():
     frame = gpd.GeoDataFrame([segment(access_restrictions="[{'access_type': denied}]")], crs=4326)
     with pytest.raises(WearmapError, match="feature 1: its rules are not as Overture"):
         load(frame)
+
+
+def test_gmns_nodes_are_found_by_ids_that_were_saved_as_decimals(tmp_path):
+    nodes = "".join(f"{n},{lon},{lat}\n" for n, (lon, lat) in enumerate(LINE.coords, 1))
+    (tmp_path / "node.csv").write_text(f"node_id,x_coord,y_coord\n{nodes}")
+    (tmp_path / "link.csv").write_text("link_id,from_node_id,to_node_id,directed\n1,2.0,1.0,1\n")
+    assert trips(load(tmp_path)) == [WEST]
+
+
+def test_overtures_segments_as_a_shapefile_are_refused():
+    columns = {"subtype": "road", "class": "primary", "connectors": "[]", "access_res": "[{"}
+    with pytest.raises(WearmapError, match="cuts their rules short"):
+        load(bare(a=list(EAST)).assign(**columns))

@@ -11,6 +11,7 @@ from wearmap._base.errors import WearmapError
 from wearmap._base.remarks import Note
 from wearmap._base.wording import counted
 from wearmap._network.read.cells import Cells, as_codes, words_of
+from wearmap._network.read.flags import NO, YES
 from wearmap._schema.headings import normalised
 from wearmap._schema.vocabulary import ROAD_TYPES
 
@@ -53,10 +54,11 @@ _PATHS = (
     "footway|footpath|sidewalk|crosswalk|walkway|path|shared_use_path|cycleway|bikeway|cycletrack|pedestrian"
     "|steps|track(_grade.)?|bridleway|corridor|platform|elevator|construction|proposed|planned"
     "|abandoned|disused|raceway|escape|bus_guideway|bus_stop|rest_area|services|via_ferrata"
-    "|centroid_connector"
+    "|centroid_connector|stairs|stairway|trail|(bike|bicycle|cycle|foot|pedestrian)_(path|trail|way)"
+    "|radweg|fußweg|fussweg|gehweg|treppe|sentier|escalier|piste_cyclable|人行道|自行车道"
 )
 _RAIL_AND_WATER = (
-    "(light_|heavy_|mono)?rail(way|road)?(_?line)?|tram(way)?|subway|narrow_gauge|funicular"
+    "(light_|heavy_|mono)?rail(way|road)?(_?line|_track)?|tram(way)?|subway|narrow_gauge|funicular"
     "|river|stream|creek|canal|ditch|drain|water(way|course)?|coastline|shoreline"
     "|power_?line|pipeline|eisenbahn|fluss|bach|voie_ferrée|rivière|ferrocarril|río|铁路|地铁|河流"
 )
@@ -70,7 +72,12 @@ _ANY_ROAD = (
 #: OpenStreetMap's keys for other lines. An export has a column for each.
 _OTHER_KEYS = ("railway", "waterway", "aerialway", "aeroway", "power", "barrier", "natural")
 _OTHER_KEYS_WITH_HIGHWAY = ("boundary", "man_made", "leisure", "landuse", "building", "route")
-_UNSET = ("no", "n", "false", "f", "0", "none", "null", "nan", "na", "road")
+_UNSET = (*NO, "road")
+
+_NO_CLASSES = (
+    "No column of the roads holds classes that wearmap knows, so every line is a road of the type "
+    "'road', unless it is marked as a rail or a river (network.roads_columns)."
+)
 
 # Chosen.
 #: A column with an unusual name holds the classes if it scores this; a rival scores this share of
@@ -156,6 +163,10 @@ def road_types(cells: Cells, name: Any, remarks: list[str]) -> pl.Series:
         marked = doubtful.filter(marks.is_not_null())
         kind, known = kind.scatter(marked, marks.drop_nulls()), known.scatter(marked, True)
 
+    if cells.find("osmid") is not None and normalised(str(name)) == "highway":
+        # From a file, osmnx takes every way, and drops the tags that say what the others are.
+        kind, known = kind.fill_null("without highway"), known | kind.is_null()
+
     is_ferry = kind.is_in([k for k in kind.unique() if k and re.fullmatch(_FERRY, k)])
     if len(others := kind.filter(known & ~kind.is_in(ROAD_TYPES) & ~is_ferry)):
         examples = ", ".join(what for what, _ in Counter(others).most_common(4))
@@ -171,7 +182,18 @@ def road_types(cells: Cells, name: Any, remarks: list[str]) -> pl.Series:
             f"{len(unknown):,} roads have a class in column '{name}' that is not one of "
             f"OpenStreetMap's ({examples}). Their road type is 'road'."
         )
+    if name is None and any(map(_may_be_classes, cells.shares.values())):
+        remarks.append(Note(_NO_CLASSES))
+    elif normalised(str(name)) == "highway" and (blanks := kind.null_count()):
+        remarks.append(
+            f"Column '{name}' is blank on {counted(blanks, 'line')}, each taken for a road. "
+            "Remove any that are boundaries, fences or the like."
+        )
     return kind.set(~known, "road").set(is_ferry.fill_null(False), "ferry")
+
+
+def _may_be_classes(shares: dict[str, float]) -> bool:
+    return len(shares) > 1 and any(len(code) > 2 and code[0].isalpha() for code in shares)
 
 
 def _other_things(cells: Cells, class_name: Any, rows: np.ndarray, kind: pl.Series) -> pl.Series:
@@ -195,8 +217,9 @@ def _other_things(cells: Cells, class_name: Any, rows: np.ndarray, kind: pl.Seri
                 meanings[code] = keyed[name]
         said.append(codes.replace_strict(meanings, default=None, return_dtype=pl.String))
     if (ferry := cells.find("ferry", "is_ferry")) is not None:
-        is_set = ~as_codes(cells.frame[ferry].iloc[rows]).is_in(_UNSET).fill_null(True)
-        said.insert(0, said[0].set(is_set, "ferry"))
+        # OpenStreetMap's key holds the class of the road that the ferry carries on.
+        is_set = as_codes(cells.frame[ferry].iloc[rows]).is_in([*YES, *ROAD_TYPES, "ferry"])
+        said.insert(0, said[0].set(is_set.fill_null(False), "ferry"))
 
     # A mark on only some lines of a class, such as those with tram rails, leaves them roads.
     lines = pl.select(mark=pl.coalesce(said), kind=kind)

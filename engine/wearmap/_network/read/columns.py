@@ -12,6 +12,7 @@ from wearmap._base.remarks import Note
 from wearmap._base.wording import counted
 from wearmap._network.read import classes, directions
 from wearmap._network.read.cells import Cells
+from wearmap._network.read.flags import as_osm_flags
 from wearmap._network.read.flow import Flow
 from wearmap._network.read.ways import KEYS, implies_one_way
 from wearmap._schema.vocabulary import ROAD_TYPES
@@ -64,8 +65,7 @@ def tags_from_columns(
         tags = tags.with_columns(highway=classes.road_types(cells, names["highway"], warnings))
         if (oneway := _one_way(cells, names, tags, flow, source, warnings)) is not None:
             tags = _restore_implied(tags.with_columns(oneway=oneway), cells, warnings)
-    flags = [key for key in ("bridge", "tunnel") if key in tags.columns]
-    tags = tags.with_columns(pl.col(flags).str.replace(r"(?i)^\s*(f|n|none|nan)\s*$", "no"))
+    tags = as_osm_flags(tags, warnings)
     ids = _way_ids(tags)
     _warn_of_idle(cells, names, given, warnings, has_ids=ids is not None)
     return tags.with_columns(way_id=tags["row"] if ids is None else ids)
@@ -96,23 +96,29 @@ def _one_way(
     warnings: list[str],
 ) -> pl.Series | None:
     usual = cells.find("oneway", "is_oneway", "dir_travel", "trafdir")
+    is_road = tags["highway"].is_in(ROAD_TYPES).to_numpy()
     if "oneway" in names:
         name = names["oneway"]
     elif usual is None and "reverse_cost" in names:
-        return directions.one_way_of_costs(tags["reverse_cost"])
+        cost = None if (name := cells.find("cost")) is None else cells.text(name)
+        return directions.one_way_of_costs(cost, tags["reverse_cost"])
     elif flow is None:
         name = usual
     else:
-        is_road = tags["highway"].is_in(ROAD_TYPES).to_numpy()
         taken = set(names.values())
         name = directions.choose_direction_column(cells, taken, flow, is_road, source, warnings)
-    return None if name is None else directions.one_way_tags(cells, name, source)
+    if name is None:
+        return None
+    meanings = directions.settle_meanings(cells, name, flow, is_road, warnings)
+    return directions.one_way_tags(cells, name, meanings, source)
 
 
 def _restore_implied(tags: pl.DataFrame, cells: Cells, warnings: list[str]) -> pl.DataFrame:
     """Osmnx writes `oneway` as False where it is only implied, and adds a `reversed` edge."""
     if any(cells.find(name) is None for name in ("osmid", "reversed", "oneway")):
         return tags
+    # It has turned a way that is tagged -1, whether or not it has kept the tag.
+    tags = tags.with_columns(pl.col("oneway").replace("-1", "yes"))
     # An edge that merges ways drawn against each other has a list of both.
     is_reversed = cells.frame[cells.find("reversed")].astype(str).str.lower()
     sense = pl.Series(is_reversed.to_numpy(dtype=str)).replace_strict(

@@ -24,17 +24,24 @@ def _codes(along: str, against: str, both: str) -> dict[str, int]:
 
 #: These mean nothing but a direction.
 _PLAIN = _codes(
-    along="ft forward forwards fwd oneway one_way with in_direction sens_direct",
-    against="tf reverse backward backwards bwd rev against in_opposite_direction sens_inverse",
-    both="both both_ways both_directions twoway two_way tw bidirectional double_sens",
+    along="ft forward forwards fwd oneway one_way with in_direction indirection "
+    "same_direction sens_direct 正向 顺行",
+    against="tf reverse backward backwards bwd rev against in_opposite_direction "
+    "inoppositedirection opposite_direction sens_inverse 逆向 反向 逆行",
+    both="both both_ways both_directions twoway two_way tw bidirectional double_sens "
+    "bothdirections 双向",
 )
 _SENSES = _PLAIN | _codes(
-    along="yes y true t 1 ja oui si sí wahr vrai",
+    along="yes y true t 1 ja oui si sí wahr vrai 是",
     against="-1",
-    both="no n false f 0 2 b unknown none null nan reversible alternating nein non falsch faux",
+    both="no n false f 0 2 b unknown none null nan reversible alternating nein non falsch faux 否",
 )
 #: Geofabrik and HERE write F(rom), T(o) and B(oth), where others mean False and True.
 _FROM_AND_TO = {"f": 1, "t": -1}
+#: Words for the two-way roads among codes that are not known.
+_BOTH_WAYS = re.compile(r"both|two_?way|bidir|双向")
+#: A street's name or side, which a column called "dir" holds as often as the traffic's direction.
+_COMPASS = re.compile(r"[nsewo]{1,3}b?|(north|south)?_?(east|west)?_?(bound)?|[东南西北]+")
 _AS_TAG = {1: "yes", -1: "-1", 0: "no"}
 _IN_WORDS = {1: "as drawn", -1: "against the drawing", 0: "both ways"}
 
@@ -44,11 +51,11 @@ _ONE_WAY_NAME = re.compile(
 )
 _TWO_WAY_NAME = re.compile(r"(is)?(twoway|bidir\w*|bothways|双向)")
 _DIRECTION_WORD = re.compile(
-    r"\w*dir|direc\w*|direz\w*|\w*richt(ung|ing)|sens|senso|sentido|flow|ow|oneway|\w*方向"
+    r"\w*dir|direc(?!tor|cion)\w*|direz\w*|\w*richt(ung|ing)|sens|senso|sentido|flow|ow|oneway|\w*方向"
 )
 #: Columns about other traffic, and osmnx's and GMNS's flags of how a line is drawn.
 _OTHER_TRAFFIC = re.compile(
-    r"(?i):|bike|bicycle|cycl|bus|psv|ped|foot|walk|rail|tram|park|^reversed$|^dir_?flag$"
+    r"(?i):|bike|bicycle|cycl|bus(?!i)|psv|ped|foot|walk|rail|tram|park|^reversed$|^dir_?flag$"
 )
 _OTHER_FLAG = re.compile(
     r"(?i)toll|^lit$|light|paved|surface|bridge|tunnel|layer|level|lane|ramp|link|round|access"
@@ -72,6 +79,8 @@ _FEWEST_PAIRED, _OPPOSED_SHARE = 50, 0.6
 #: A column's signs tell a direction if they raise that share by this.
 _OPPOSED_GAIN = 0.1
 _SAME_BUT_FOR = 0.02
+#: No coding of directions has more codes, or higher numbers.
+_MOST_CODES = 6
 #: What a column's name and codes say by themselves.
 _NOTHING, _DIRECTION, _ONE_WAY = range(3)
 _NAME_IT = 'roads_columns = {{oneway = "{}"}} under [network]'
@@ -95,9 +104,10 @@ def choose_direction_column(
         shares = cells.shares.get(name)
         says = _says(name, shares or {})
         if shares is None or not _is_readable(shares, says):
-            unreadable += [(says, name)] if says else []
+            if says or any(map(_BOTH_WAYS.match, shares or ())):
+                unreadable.append((says, name))
         elif says or "-1" in shares or not _OTHER_FLAG.search(str(name)):
-            sense = _senses(cells, name).fill_null(0).to_numpy()
+            sense = _senses(cells, name, _meanings(cells, name))
             if not says and _signs_tell(sense, flow, is_road):
                 says = _DIRECTION
             if says == _ONE_WAY or sense.any():
@@ -113,7 +123,7 @@ def choose_direction_column(
         _warn_of_unused(cells, readings, [name for _, name in unreadable], remarks)
         return next((r.name for r in readings if r.says == _ONE_WAY), None)
     chosen = _winner(likely, source)
-    if chosen.stranded > _MOST_STRANDED:
+    if chosen.stranded > _MOST_STRANDED and not _fits_otherwise(cells, chosen.name, flow, is_road):
         remarks.append(
             f"With the one-way roads of column '{chosen.name}', {chosen.stranded:.0%} of the roads "
             "cannot be reached or cannot be left. If it is not the direction, name another column "
@@ -217,7 +227,7 @@ def _warn_of_unused(
     cells: Cells, readings: list[_Reading], unreadable: list[Any], remarks: list[str]
 ) -> None:
     """Name the columns that may be the direction all the same. Bearings and N, S, E, W are not."""
-    names = [n for n in unreadable if set(cells.shares.get(n, ["many"])) <= {*"01234", *_SENSES}]
+    names = [name for name in unreadable if _may_be_directions(cells.shares.get(name, {}))]
     for name, says, sense, stranded in readings:
         if sense.any() and (says or (stranded <= _MOST_STRANDED and not sense.all())):
             names.append(name)
@@ -230,6 +240,52 @@ def _warn_of_unused(
         )
 
 
+def _may_be_directions(shares: dict[str, float]) -> bool:
+    is_bearing = any(code.isdigit() and int(code) > _MOST_CODES for code in shares)
+    is_compass = all(map(_COMPASS.fullmatch, shares))
+    return len(shares) <= _MOST_CODES and not is_bearing and not is_compass
+
+
+def settle_meanings(
+    cells: Cells, name: Any, flow: Flow | None, is_road: Bools, remarks: list[str]
+) -> dict[str, int]:
+    """What each code means. Where files use some in two ways, both are tried on the lines."""
+    usual, codes = _meanings(cells, name), set(cells.shares.get(name, ()))
+    changes = {} if _has_two_way_name(name) else _other_meanings(codes, usual)
+    if flow is None or not changes:
+        return usual
+    as_usual, as_other = (_senses(cells, name, each) for each in (usual, usual | changes))
+    if not flow.can_judge(is_road) or flow.stranded(as_other, is_road) > _MOST_STRANDED:
+        return usual
+    other = ", ".join(f"{code} is {_IN_WORDS[sense]}" for code, sense in changes.items())
+    is_a_flag = not (as_other < 0).any() and "-1" not in changes
+    if flow.stranded(as_usual, is_road) > _MOST_STRANDED or _signs_tell(as_other, flow, is_road):
+        remarks.append(Note(f"In the roads' column '{name}', {other}, as the lines show."))
+        return usual | changes
+    if not is_a_flag:
+        read = ", ".join(f"{code} is {_IN_WORDS[usual[code]]}" for code in changes)
+        remarks.append(
+            f"The roads' column '{name}' was read so that {read}, but the lines would also make a "
+            f"network if {other}. To settle it, code the column as FT (as drawn), TF (against the "
+            "drawing) and B (both ways)."
+        )
+    return usual
+
+
+def _fits_otherwise(cells: Cells, name: Any, flow: Flow, is_road: Bools) -> bool:
+    return settle_meanings(cells, name, flow, is_road, []) != _meanings(cells, name)
+
+
+def _other_meanings(codes: set[str], usual: dict[str, int]) -> dict[str, int]:
+    if {"1", "2"} <= codes and "-1" not in codes:
+        return {"2": -1}
+    if "-1" in codes and codes <= {"-1", "0"}:  # Access and VBA write True as -1.
+        return {"-1": 1}
+    if {"f", "t"} <= codes and "b" not in codes:
+        return _FROM_AND_TO if usual["f"] == 0 else {"f": 0, "t": 1}
+    return {}
+
+
 def _meanings(cells: Cells, name: Any) -> dict[str, int]:
     if _has_two_way_name(name):
         return {
@@ -239,14 +295,14 @@ def _meanings(cells: Cells, name: Any) -> dict[str, int]:
     return _SENSES | _FROM_AND_TO if has_both else _SENSES
 
 
-def _senses(cells: Cells, name: Any) -> pl.Series:
-    meanings = _meanings(cells, name)
-    return cells.codes(name).replace_strict(meanings, default=None, return_dtype=pl.Int8)
+def _senses(cells: Cells, name: Any, meanings: dict[str, int]) -> Ints:
+    senses = cells.codes(name).replace_strict(meanings, default=0, return_dtype=pl.Int8)
+    return senses.fill_null(0).to_numpy()
 
 
-def one_way_tags(cells: Cells, name: Any, source: str) -> pl.Series:
+def one_way_tags(cells: Cells, name: Any, meanings: dict[str, int], source: str) -> pl.Series:
     """A column of directions as OpenStreetMap's `oneway`."""
-    codes, meanings = cells.codes(name), _meanings(cells, name)
+    codes = cells.codes(name)
     unknown = (~codes.is_in(list(meanings))).arg_true()
     if len(unknown) > _STRAY_SHARE * len(codes):
         raise WearmapError(
@@ -257,7 +313,15 @@ def one_way_tags(cells: Cells, name: Any, source: str) -> pl.Series:
     return codes.replace({code: _AS_TAG[sense] for code, sense in meanings.items()})
 
 
-def one_way_of_costs(reverse_cost: pl.Series) -> pl.Series:
-    """OpenStreetMap's `oneway`, from a router's cost of going against the drawing."""
-    cost = reverse_cost.cast(pl.Float64, strict=False)
-    return ((cost < 0) | (cost >= _CLOSED_COST)).cast(pl.String)
+def one_way_of_costs(cost: pl.Series | None, reverse_cost: pl.Series) -> pl.Series:
+    """OpenStreetMap's `oneway`, from a router's costs of going with and against the drawing."""
+    only_along = _is_closed(reverse_cost)
+    oneway = only_along.cast(pl.String)
+    if cost is None:
+        return oneway
+    return oneway.set((_is_closed(cost) & ~only_along).fill_null(False), "-1")
+
+
+def _is_closed(cost: pl.Series) -> pl.Series:
+    cost = cost.cast(pl.Float64, strict=False)
+    return (cost < 0) | (cost >= _CLOSED_COST)

@@ -47,14 +47,18 @@ class Flow:
         first = np.flatnonzero((line[:-1] == line[1:]) & (point[:-1] != point[1:]))
         return row[lines][line[first]], np.column_stack((point[first], point[first + 1])), points_m
 
+    def can_judge(self, is_road: Bools) -> bool:
+        """Whether enough roads hang together for `stranded` to show anything."""
+        return len(np.unique(self._sample[0][self._connected(is_road)])) >= _FEWEST_LINES
+
     def stranded(self, sense: Ints, is_road: Bools) -> float:
         """The share of the connected roads that this reading lets nobody reach, or leave."""
         feature, ends, _ = self._sample
-        feature, ends = feature[is_road[feature]], ends[is_road[feature]]
-        connected = self._in_largest_part(ends, np.zeros(len(ends), np.int64))
-        if (count := len(np.unique(feature[connected]))) < _FEWEST_LINES:
+        connected = self._connected(is_road)
+        feature, ends = feature[connected], ends[connected]
+        if (count := len(np.unique(feature))) < _FEWEST_LINES:
             return 0.0
-        lost = connected & ~self._in_largest_part(ends, sense[feature])
+        lost = ~self._in_largest_part(ends, sense[feature])
         return len(np.unique(feature[lost])) / count
 
     def opposed(self, sense: Ints, is_road: Bools) -> tuple[float, int]:
@@ -79,6 +83,12 @@ class Flow:
         paired = paired[np.unique(feature[paired], return_index=True)[1]]
         against = cosine[paired, beside[paired].argmax(axis=1)] < 0
         return float(against.sum() / max(len(paired), 1)), len(paired)
+
+    def _connected(self, is_road: Bools) -> Ints:
+        """The segments of the largest part that the roads make, if all are two-way."""
+        feature, ends, _ = self._sample
+        roads = np.flatnonzero(is_road[feature])
+        return roads[self._in_largest_part(ends[roads], np.zeros(len(roads), np.int64))]
 
     def _in_largest_part(self, ends: Ints, sense: Ints) -> Bools:
         """Whether each segment is in the largest part within which every point reaches all."""

@@ -19,7 +19,7 @@ from wearmap._base.errors import WearmapError
 from wearmap._base.remarks import Note
 from wearmap._base.wording import counted
 from wearmap._network.inputs import GMNS_LINKS, GMNS_OTHERS
-from wearmap._network.read.cells import Cells
+from wearmap._network.read.cells import Cells, as_text
 from wearmap._network.read.shapes import (
     as_frame,
     no_shapes,
@@ -108,7 +108,9 @@ def _look_up(rows: Any, key: str, path: Path, wanted: pd.Series) -> Any:
     """The row for each of the wanted keys, blank where there is none."""
     if (name := Cells(rows).find(key)) is None:
         raise WearmapError(path, f"has no column '{key}'", "Add it, as GMNS asks.")
-    return rows.dropna(subset=name).drop_duplicates(name).set_index(name).reindex(wanted)
+    # A blank in a column of whole numbers makes programs write 7 as 7.0.
+    rows = rows.assign(**{name: as_text(rows[name]).to_numpy()}).dropna(subset=name)
+    return rows.drop_duplicates(name).set_index(name).reindex(as_text(wanted).to_numpy())
 
 
 def _ends(path: Path, links: Cells) -> Floats:

@@ -27,6 +27,9 @@ _UNITS_PER_DEGREE = 1e7
 _DELETED = re.compile(
     rb"""<(node|way|relation)(\s[^<>]*?(?:action=["']delete|visible=["']false)[^<>]*)>"""
 )
+#: Overpass writes positions into the ways for ``out geom``, and a remark if it broke off.
+_INLINE_POSITION = re.compile(rb"<nd\s[^<>]*?\blat=")
+_ERROR_REMARK = re.compile(rb"<remark>([^<]*error[^<]*)")
 _ID = re.compile(rb"""\sid=["'](-?\d+)""")
 
 
@@ -35,10 +38,13 @@ class OsmFile(NamedTuple):
 
     file: osmium.io.File
     deleted: dict[str, set[int]]
+    ways_have_positions: bool = False
 
     def items(self, entities: Any, *filters: Any) -> Iterator[Any]:
         """What passes the filters and is not deleted. Ways have the locations of their nodes."""
-        reader = osmium.FileProcessor(self.file, entities).with_locations()
+        reader = osmium.FileProcessor(self.file, entities)
+        if not self.ways_have_positions:
+            reader.with_locations()
         for each in filters:
             reader.with_filter(each)
         if not any(self.deleted.values()):
@@ -69,9 +75,7 @@ def open_osm(path: Path) -> Iterator[OsmFile]:
             if reader.header().has_multiple_object_versions:
                 cause = "holds history or changes, with old and deleted roads"
                 raise WearmapError(path, cause, "Take one date from it with osmium time-filter.")
-        if kind != "pbf":
-            _find_deleted(path, deleted)
-        yield OsmFile(file, deleted)
+        yield OsmFile(file, deleted) if kind == "pbf" else _searched(path, file, deleted)
     except (OSError, RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise WearmapError(
             path,
@@ -80,15 +84,21 @@ def open_osm(path: Path) -> Iterator[OsmFile]:
         ) from error
 
 
-def _find_deleted(path: Path, deleted: dict[str, set[int]]) -> None:
-    """Search XML for the marks, since libosmium does not pass on an editor's."""
-    rest = b""
+def _searched(path: Path, file: osmium.io.File, deleted: dict[str, set[int]]) -> OsmFile:
+    """Search XML for the marks of editors and of Overpass, which libosmium does not pass on."""
+    rest, is_inline = b"", None
     for block in ascii_blocks(path):
         text = rest + block
         rest = text[text.rfind(b"<") :]
+        if remark := _ERROR_REMARK.search(text):
+            cause = f"Overpass broke off its answer ({remark[1].decode(errors='replace').strip()})"
+            raise WearmapError(path, cause, "Ask again, for a smaller area.")
+        if is_inline is None and b"</way>" in text:
+            is_inline = _INLINE_POSITION.search(text) is not None
         if b"delete" in text or b"false" in text:
             for kind, attributes in _DELETED.findall(text):
                 deleted[chr(kind[0])].update(map(int, _ID.findall(attributes)))
+    return OsmFile(file, deleted, bool(is_inline))
 
 
 def read_osm_ways(path: Path) -> Ways:

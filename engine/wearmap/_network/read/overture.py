@@ -45,6 +45,9 @@ def is_overture(columns: Iterable[Any]) -> bool:
 
 def as_tagged_lines(segments: gpd.GeoDataFrame, source: str) -> gpd.GeoDataFrame:
     """A line for each stretch over which the rules stay the same. Other columns are kept."""
+    if "access_res" in segments.columns:
+        cause = "holds Overture's segments as a shapefile, which cuts their rules short"
+        raise WearmapError(source, cause, "Download the segments as GeoParquet or GeoJSON.")
     segments = segments[segments.geom_type != "Point"]  # Connectors may come in the same file.
     rows, shapes = [], []
     in_degrees = segments.crs is None or segments.crs.is_geographic
