@@ -219,3 +219,26 @@ def test_categories_under_an_unusual_name_are_not_taken_for_one_class(tmp_path):
     text = "Art,lon,lat\nKita,13.4,52.5\nFriedhof,13.5,52.5\n"
     rows, _ = from_text(tmp_path, text, poi_classes={"Kita": "education"})
     assert rows == [("education", None, 13.4, 52.5)]
+
+
+@pytest.mark.parametrize(
+    ("name", "heading", "cells", "expected"),
+    [
+        ("schools.csv", "type", ["Primary", "Secondary"], "education"),
+        ("schools.csv", "ward", ["Market", "Market", "Market", "Mill"], "education"),
+        ("nursing-homes.csv", "beds", ["40"], "healthcare"),
+    ],
+)
+def test_other_columns_do_not_unmake_a_file_of_one_class(tmp_path, name, heading, cells, expected):
+    (tmp_path / name).write_text(f"{heading},lon,lat\n" + "".join(f"{c},13,52\n" for c in cells))
+    assert [row[0] for row in read(tmp_path / name)[0]] == [expected] * len(cells)
+
+
+@pytest.mark.parametrize("category", ["Non-residential", "Funeral home"])
+def test_categories_that_only_sound_like_a_class(category):
+    assert class_of_category(category) is None
+
+
+def test_outlines_as_wkt_in_a_table(tmp_path):
+    FRAME.to_csv(tmp_path / "pois.csv", index=False)
+    assert read(tmp_path / "pois.csv") == (EXPECTED, [])

@@ -30,13 +30,15 @@ OSM_QUERY = {key: list(values) for key, values in OSM_VALUES.items()} | {"shop":
 #: Words in the categories of POI tables.
 _WORDS = {word: name for values in OSM_VALUES.values() for word, name in values.items()} | _table(
     residential="residence apartment housing home dwelling flat",
-    healthcare="health medical",
+    healthcare="health medical nursinghome",
     education="educational preschool nursery academy campus",
     commercial="commerce retail shop shopping store mall market supermarket convenience bakery "
     "kiosk butcher clothes hairdresser business",
 )
 _WORDS |= {name: name for name in POI_CLASSES}
 del _WORDS["centre"]  # It means healthcare only under that key, and not in "sports centre".
+_NOT_WHAT_IT_SAYS = re.compile(r"\b(non|not|funeral)\b")
+_COMPOUND = re.compile(r"(?i)(nursing)[\W_](home)")
 #: Parts of the categories of Amap and Baidu, which are not set off by spaces.
 _CHINESE = _table(
     healthcare="医疗 医院 诊所",
@@ -66,6 +68,8 @@ def class_of_category(category: str) -> str | None:
     """The class of a table's category, by its words."""
     text = plain_category(category)
     words = re.findall(r"[a-z]+", text)
+    if _NOT_WHAT_IT_SAYS.search(" ".join(words)):
+        return None
     # In English the last word says what a thing is: a "university hospital", a "medical school".
     for word in ("_".join(words), "".join(words), *reversed(words)):
         for singular in (word, word.removesuffix("s"), re.sub("ies$", "y", word)):
@@ -76,4 +80,5 @@ def class_of_category(category: str) -> str | None:
 
 def classes_in_name(name: str) -> set[str]:
     """The classes that the words of a file's name stand for, such as ``leeds_schools_2024``."""
-    return set(filter(None, map(class_of_category, re.findall(r"[^\W\d_]+", name))))
+    words = re.findall(r"[^\W\d_]+", _COMPOUND.sub(r"\1\2", name))
+    return set(filter(None, map(class_of_category, words)))

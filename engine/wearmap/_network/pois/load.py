@@ -99,7 +99,7 @@ def _spatial_frame(source: Any) -> Any:
     if not isinstance(source, Path):
         return source if getattr(source, "active_geometry_name", None) else None
     if is_table(source):
-        return None
+        return _areas_in(read_table(source))
 
     from wearmap._network.read import vector
 
@@ -112,6 +112,16 @@ def _spatial_frame(source: Any) -> Any:
         or vector.is_geojson(source)
     ):
         return vector.read_all_layers(source)
+    return None
+
+
+def _areas_in(table: Table) -> Any:
+    """A table with outlines as WKT, as a GeoDataFrame; None for any other."""
+    from wearmap._network.read.shapes import as_frame, with_shapes
+
+    cells = (table.text(column).head(_SAMPLE_ROWS) for column in table.columns)
+    if any(each.str.contains(r"(?i)polygon\s*z?\s*\(\s*\(").any() for each in cells):
+        return with_shapes(as_frame(table), table)
     return None
 
 
@@ -162,7 +172,7 @@ def _classes(
     tags = {key: table.text(c) for key in OSM_QUERY if (c := table.find(key))}
     categories = [table.text(c) for alias in _CATEGORY_COLUMNS if (c := table.find(alias))]
     if not categories and not tags:
-        categories = _categories_by_values(table, own, warnings)
+        categories = _categories_by_values(name, table, own, warnings)
     texts = [*categories, *tags.values()]
     if not texts:
         whole = pl.repeat(_class_of_file(name, table, own, warnings), table.height, eager=True)
@@ -182,11 +192,15 @@ def _classes(
     if "amenity" in tags:  # A table's column of that name may hold plain English too.
         found.append(_mapped(tags["amenity"], class_of_category))
     found.append(pl.repeat(own.get(_ANY), table.height, dtype=pl.String, eager=True))
-    return pl.select(pl.coalesce(found)).to_series(), pl.select(pl.coalesce(texts)).to_series()
+    classes = pl.select(pl.coalesce(found)).to_series()
+    if not classes.count() and not own and len(classes_in_name(_stem(name))) == 1:
+        # The categories divide that class, as "primary" and "secondary" do in a file of schools.
+        classes = classes.fill_null(_class_of_file(name, table, own, warnings))
+    return classes, pl.select(pl.coalesce(texts)).to_series()
 
 
 def _categories_by_values(
-    table: Table, own: Mapping[str, str], warnings: list[str]
+    name: str, table: Table, own: Mapping[str, str], warnings: list[str]
 ) -> list[pl.Series]:
     """The column, under any name but that of a title, that holds the most known categories."""
     keys, shares = set(map(plain_category, own)), {}
@@ -197,7 +211,8 @@ def _categories_by_values(
         elif not own and 2 * values.n_unique() <= len(values):  # Names and addresses seldom repeat.
             shares[column] = sum(map(bool, map(class_of_category, values))) / max(len(values), 1)
     best = max(sorted(shares), key=shares.__getitem__, default=None)
-    if best is None or shares[best] < 0.5:
+    # A ward called Market does not make shops of a file of schools.
+    if best is None or shares[best] < (0.9 if classes_in_name(_stem(name)) else 0.5):
         return []
     warnings.append(Note(f"The POIs' categories are from column '{best}', by its values."))
     return [table.text(best)]
@@ -205,7 +220,7 @@ def _categories_by_values(
 
 def _class_of_file(name: str, table: Table, own: Mapping[str, str], warnings: list[str]) -> str:
     """The one class of POIs without categories: as the settings or the file's name say."""
-    stem = Path(name).name.partition(".")[0]
+    stem = _stem(name)
     for key in (stem, _ANY):
         if named := [own[given] for given in own if plain_category(given) == plain_category(key)]:
             return named[0]
@@ -221,6 +236,10 @@ def _class_of_file(name: str, table: Table, own: Mapping[str, str], warnings: li
         )
     warnings.append(Note(f"All POIs of {name} are counted as {poi_class}, {why}."))
     return poi_class
+
+
+def _stem(name: str) -> str:
+    return Path(name).name.partition(".")[0]
 
 
 def _mapped(text: pl.Series, function: Callable[[str], str | None]) -> pl.Series:
