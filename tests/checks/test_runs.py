@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import wearmap
 from tests.drawing import NOON, drive, fixes, roads
+from tests.network.helpers import write_dem
 from tests.release.surface import FIXTURE
 from wearmap._analysis.breakdowns import profile
 from wearmap._cli import app
@@ -63,6 +64,13 @@ def test_check_and_run_have_one_list(clean, strayed):
     assert clean.summary["strays"] == {"periods": [], "cells": []}
     found = wearmap.check(pl.concat([FLEET, EARLY, IN_SHENZHEN]), roads=ROADS)
     assert found["checks"] == strayed.summary["checks"]
+
+
+def test_a_dem_that_ends_halfway_warns_a_python_caller(tmp_path):
+    dem = write_dem(tmp_path / "d.tif", lambda x, y: np.where(x > 420, 0, 240 + 0.01 * x))
+    with pytest.warns(wearmap.WearmapWarning, match=r"[45]\d% of the driving on roads is where"):
+        summary = run(FLEET, tmp_path / "run", dem=dem).summary
+    assert doubts(summary).keys() == {"grades"}
 
 
 def test_strays_are_named_and_accounted_for(strayed):

@@ -24,13 +24,16 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def judge(folder):
     def judge(name, counts=(), totals=(), network=(), summary=(), grade=0.0, config=None, **more):
+        elevation_m = pl.when(pl.col("piece") >= more.pop("flat_pieces", 0)).then(100.0)
         activity = Activity(RunFiles(folder))
         facts = activity.facts
         facts["counts"] = {"trips": 100, **dict.fromkeys(("fixes_read", "fixes_used"), 1000)}
         facts["counts"] |= {"fixes_matched": 1000, **dict(counts)}
         facts["summary"]["inputs"]["network"] |= {"bounds": [11, 49.9, 11.2, 50.2], **dict(network)}
         facts["summary"] |= dict(summary)
-        pieces = activity.files.scan("activity/network/pieces.parquet").with_columns(grade=grade)
+        pieces = activity.files.scan("activity/network/pieces.parquet").with_columns(
+            grade=grade, elevation_m=elevation_m
+        )
         travel = strays.mark(footprint.of_activity(activity, pieces), town.ZONE)
         evidence = Evidence(activity, load_settings(config), pieces, travel, {"brake": 10.0}, 0.0)
         evidence = replace(evidence, **more)
@@ -90,6 +93,7 @@ ONE_CAR = {"vehicles": 1, "trips": 4}
         ("decelerations", {"totals": {"capped_braking_s": 4}}, "warn", "2% of the braking"),
         ("grades", {"network": DEM, "grade": -0.17}, "pass", "17.0%"),
         ("grades", {"network": DEM, "grade": -0.19}, "warn", "100% of the driving"),
+        ("grades", {"network": DEM, "flat_pieces": 1}, "warn", "25% of the driving on roads is wh"),
         ("emission_factors", {"mg_per_km": {"brake": 54}}, "pass", "brake 54"),
         ("emission_factors", {"mg_per_km": {"brake": 55}}, "warn", "55 mg/km, and over 54"),
         ("emission_factors", {"mg_per_km": {"brake": 230}, "heavy_share": 1}, "pass", "230"),

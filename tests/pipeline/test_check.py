@@ -1,4 +1,5 @@
 import json
+import re
 
 import geopandas as gpd
 import polars as pl
@@ -7,6 +8,7 @@ import shapely
 from typer.testing import CliRunner
 
 import wearmap
+from tests import drawing
 from wearmap._cli import app
 from wearmap._cli.traces import parse_columns
 
@@ -59,7 +61,8 @@ def test_roads_that_lie_elsewhere_or_cover_a_part(town):
     with pytest.raises(wearmap.WearmapError, match="roads do not cover the traces"):
         wearmap.check(moved, roads=town.options["roads"])
     warnings = wearmap.check([town.fixes, moved], roads=town.options["roads"])["warnings"]
-    assert any("about 50% of the fixes" in warning for warning in warnings)
+    [warning] = warnings
+    assert re.match("Only 50% of the fixes lie on the roads.*outside the area", warning)
 
 
 def test_swapped_axes_are_put_right_by_the_roads(town):
@@ -68,6 +71,17 @@ def test_swapped_axes_are_put_right_by_the_roads(town):
     )
     assert found["matched_share"] > 0.95
     assert any("swapped" in warning for warning in found["warnings"])
+
+
+def test_roads_in_wkt_do_not_overrule_the_headings_of_the_traces(tmp_path):
+    line = drawing.roads(a=[(0, 0), (2000, 0)]).geometry[0]
+    swapped = shapely.transform(line, lambda points: points[:, ::-1])
+    (tmp_path / "r.csv").write_text(f'id,geometry\n1,"{swapped.wkt}"\n')
+    traces = drawing.fixes(drawing.drive([(0, 0), (2000, 0)]))
+    with pytest.raises(wearmap.WearmapError, match=r"one of them has.*--columns lon=lat,lat=lon"):
+        wearmap.check(traces, roads=tmp_path / "r.csv")
+    found = wearmap.check(traces, roads=tmp_path / "r.csv", columns={"lon": "lat", "lat": "lon"})
+    assert found["matched_share"] == 1
 
 
 def test_didi_shows_its_datum(data):

@@ -56,15 +56,23 @@ def decelerations(evidence: Evidence) -> Outcome:
 
 
 def grades(evidence: Evidence) -> Outcome:
-    """Whether the roads that were driven are steeper than roads are."""
+    """Whether the roads that were driven have heights, and are no steeper than roads are."""
     if not evidence.network.get("dem"):
         return not_judged("without roads and a DEM, the ground is taken as flat")
     driven = evidence.activity.piece_hours(["metres"])
     if not (metres := driven["metres"].to_numpy()).any():
         return not_judged("no driving lies on the roads")
-    grade = evidence.pieces.select("grade").collect().to_series().abs().gather(driven["piece"])
+    pieces = evidence.pieces.select("grade", "elevation_m").collect()[driven["piece"]]
+    grade = pieces["grade"].abs()
+    flat = np.average(pieces["elevation_m"].fill_nan(None).is_null().to_numpy(), weights=metres)
     steep = np.average(grade.to_numpy() > limits.STEEP_GRADE, weights=metres)
     if steep <= limits.STEEP_SHARE:
+        if flat > limits.NOTABLE_SHARE:
+            return Outcome(
+                "warn",
+                f"{flat:.0%} of the driving on roads is where the DEM has no heights, and was "
+                "taken as flat. Give a DEM that covers it.",
+            )
         mean = np.average(grade.to_numpy(), weights=metres)
         return Outcome("pass", f"The roads that were driven slope by {mean:.1%} on average.")
     return Outcome(

@@ -129,10 +129,10 @@ def _share(strays: pl.DataFrame, footprint: pl.DataFrame) -> float:
 
 
 def _their_part(strays: pl.DataFrame, share: float) -> str:
-    return (
-        f"Their {figure(round(strays['km'].to_numpy().sum(), 2))} km ({share:.0%} of the driving) "
-        "count in the probes' totals, but are left out of all traffic"
-    )
+    km = round(strays["km"].to_numpy().sum(), 2)
+    part = f"{share:.0%}" if share >= 0.01 else "under 1%"
+    they = f"Their {figure(km)} km ({part} of the driving)" if km else "They"
+    return f"{they} count in the probes' totals, but are left out of all traffic"
 
 
 def _how_many(evidence: Evidence, hours_s: pl.Series) -> str:

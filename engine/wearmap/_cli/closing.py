@@ -84,7 +84,7 @@ def mass_lines(summary: Summary) -> list[str]:
     lines.append(f"{ranges}.")
     if summary.sparse_mass_share >= 0.005:
         share = f"{100 * summary.sparse_mass_share:.0f} %"
-        lines.append(f"{share} of it comes from fixes too far apart to show stops.")
+        lines.append(f"{share} of it is estimated, from fixes that cannot show stops.")
     return [*lines, f"The fleet is that of {REGIONS[summary.region].name} (fleet.region)."]
 
 

@@ -1,13 +1,13 @@
 """Trying a sample of the traces against the roads and the DEM, before the long work starts."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.wording import position
 from wearmap._network import Network
+from wearmap._network.inputs import is_table
 from wearmap._settings import Settings
 from wearmap._settings.regions import REGIONS, region_of_zone
 from wearmap._traces import Traces, open_traces
@@ -26,6 +26,7 @@ def preflight(traces: Any, settings: Settings, network: Network | None) -> Trace
     opened = open_traces(traces, settings.traces, network.distance_to_road_m if network else None)
     if network and opened.sample().height:
         _check_coverage(opened, network)
+        _check_axes(opened, network)
     return opened
 
 
@@ -58,19 +59,25 @@ def _check_coverage(traces: Traces, network: Network) -> None:
             f"and the roads around {roads}",
             "Give --roads or --place for the traces' area, or check --crs and --columns.",
         )
-    if covered.mean() < _MOSTLY:
-        traces.add_warning(
-            f"The roads do not cover all of the traces: about {1 - covered.mean():.0%} of the "
-            f"fixes are over {COVERED_M / 1000:g} km from any."
-        )
-    if not network.describe().get("dem"):
-        return
-    with_heights = np.mean(network.dem_covers(lon[covered], lat[covered]))
-    if with_heights == 0:
+    # The checks tell of a part that is not covered, by when ferries and strays are known.
+    if network.describe().get("dem") and not network.dem_covers(lon[covered], lat[covered]).any():
         cause = f"the DEM does not cover the traces, which lie around {position(*centre(lon, lat))}"
         raise WearmapError("--dem", cause, "Give a DEM of that area, or leave it out.")
-    if with_heights < _MOSTLY:
-        traces.add_warning(
-            f"The DEM does not cover all of the traces: about {1 - with_heights:.0%} of the fixes "
-            "are on roads that are taken as flat."
-        )
+
+
+def _check_axes(traces: Traces, network: Network) -> None:
+    """WKT does not say which axis comes first, so it cannot overrule the traces' own headings."""
+    roads = network.describe().get("roads")
+    if not roads or not Path(roads).exists() or not is_table(Path(roads)):
+        return
+    if (traces.sample()["lon"].abs() > 90).any():  # No latitude is, so the roads are right.
+        return
+    for source in traces.inspected:
+        if source.layout and (at := source.layout.position).swapped and at.ordered:
+            of_traces = f"give --columns lon={at.y},lat={at.x}" if at.x != at.y else "do so there"
+            raise WearmapError(
+                f"{source.name} and {roads}",
+                "lie on each other only if one of them has longitude and latitude swapped",
+                "If it is the roads, write their points with the longitude first. If it is the "
+                f"traces, {of_traces}.",
+            )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import wearmap
 from tests.drawing import MIDNIGHT, PLANE, drive, fixes, noisy, roads, route, run, saved
 from tests.network.helpers import load, write_osm
 from wearmap._activity.matching.ferries import Ferries
@@ -37,6 +38,12 @@ def test_the_driving_before_and_after_is_kept_and_the_crossing_accounted_for(tmp
     assert (saved(found, "fixes")["status"] == "ferry").sum() == 149
     assert not [text for text in summary["warnings"] if "ferry" in text or "roads" in text]
     assert route(found) == ["west", "east"]
+
+
+def test_fixes_far_out_at_sea_are_no_gap_in_the_roads():
+    found = wearmap.check(fixes(drive([(-1000, 0), (9000, 0)], every=2)), roads=harbours(8000))
+    assert found["fixes_dropped"] == {"ferry": 399}
+    assert not [text for text in found["warnings"] if "roads" in text]
 
 
 def test_a_crossing_at_the_cut_between_two_days_counts_each_fix_once(tmp_path):
