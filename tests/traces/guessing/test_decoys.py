@@ -4,10 +4,11 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.traces.samples import BERLIN, START_S, clock, read
+from tests.traces.samples import BERLIN, START_S, clock, read, write
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import LocalPlane
 
@@ -135,3 +136,23 @@ def test_under_any_names_nothing_is_misread_in_silence(case):
         refusal = "--columns"
         assert_is_the_trace(found, truth)
     assert "--columns" in refusal
+
+
+GAUGES = {
+    "none": [],
+    "odometer": [(pl.col("driven_m") / 1e5 + 20).round(6)],
+    "hours": [(35.1234 + (TIME - START_S) / 1e4).round(6)],
+    "part of the day": [(TIME % 86_400 / 86_400).round(7)],
+}
+
+
+@pytest.mark.parametrize("gauge", GAUGES)
+@pytest.mark.parametrize("every_s", [1, 10])
+@pytest.mark.parametrize("is_before", [True, False])
+def test_without_a_header_no_clock_or_gauge_is_an_axis(tmp_path, gauge, every_s, is_before):
+    truth = known_trace(every_s).with_columns((LON + 100).round(6), (LAT - 22).round(6))
+    extra = [column.alias("gauge") for column in GAUGES[gauge]]
+    middle = [*extra, LON, LAT] if is_before else [LON, LAT, *extra]
+    table = truth.select(WHO, clock("%T", "Asia/Shanghai"), *middle)
+    found = read(write(tmp_path / "2023-05-15.txt", table, include_header=False))
+    assert_is_the_trace(found, truth)

@@ -1,15 +1,17 @@
 """Which columns hold the position."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import polars as pl
 
 from wearmap._base.geodesy import distance_m
 from wearmap._tables.angles import read_angles
+from wearmap._tables.numbers import as_text
 from wearmap._tables.positions import PositionColumns, possible_positions, with_letters
 from wearmap._tables.sheet import Sheet
+from wearmap._tables.times import CLOCK_ALONE
 from wearmap._traces.guessing import geography
 from wearmap._traces.guessing.scoring import Candidate, choose
 from wearmap._traces.guessing.trials import Reading, Trials
@@ -21,6 +23,10 @@ _UNNAMED, _UNNAMED_METRES = 0.5, 0.7
 _ON_ROADS = 0.3
 #: Positions this near each other are the same but for noise or rounding.
 _SAME_M = 15.0
+#: A pair of columns may be the position if it makes a smaller share of impossible steps.
+_FEW_JUMPS = 0.05
+#: The doubt that each sign of a gauge leaves.
+_GAUGE = 0.2
 
 
 def named_positions(
@@ -50,11 +56,16 @@ def unnamed_positions(
             doubts[column] = _UNNAMED
         elif 1e5 < abs(middle) < 3e7 and high - low < 1e6 and (values % 1 != 0).any():
             doubts[column] = _UNNAMED_METRES
+    # 08:00:30 can be read as degrees, minutes and seconds, but then both axes are written so.
+    clocks = {c: as_text(some[c]).str.contains(CLOCK_ALONE).any() for c in doubts}
+    if sum(clocks.values()) == 1:
+        doubts = {column: doubt for column, doubt in doubts.items() if not clocks[column]}
     at = sheet.columns.index
     return {
         with_letters(rows, sheet.columns, PositionColumns(x, y, ordered=False)): doubts[x]
         for x, y in pairwise(doubts)
-        if doubts[x] == doubts[y] and (at(y) - at(x) <= 2 or len(doubts) == 2)
+        if (doubts[x], clocks[x]) == (doubts[y], clocks[y])
+        and (at(y) - at(x) <= 2 or len(doubts) == 2)
     }
 
 
@@ -69,11 +80,26 @@ def choose_position(
         return next(iter(doubts))
     # One column that was written twice moves well enough, along a diagonal.
     possible = [p for p in doubts if not geography.is_diagonal(*trials.places(p))] or list(doubts)
+    readings = {position: reading._replace(position=position) for position in possible}
+    driving = {position: trials.driving(readings[position]) for position in possible}
+    moving = [p for p, d in driving.items() if d.gain > 0 and d.jump_share < _FEW_JUMPS]
+    # Beside a true axis, an odometer or a clock drives more smoothly than the other axis does.
+    rivals = {
+        position
+        for pair in combinations((p for p in moving if doubts[p] >= _UNNAMED), 2)
+        if set(pair[0].columns) & set(pair[1].columns)
+        for position in pair
+    }
+    signs = {position: _signs_of_a_gauge(trials, readings[position]) for position in rivals}
+    if rivals:
+        driving |= dict.fromkeys(
+            rivals, max(map(driving.__getitem__, rivals), key=lambda d: d.gain)
+        )
     candidates = [
         Candidate(
             position,
-            doubts[position],
-            trials.driving(reading._replace(position=position)),
+            doubts[position] + _GAUGE * signs.get(position, 0),
+            driving[position],
             _ON_ROADS * geography.share_on_roads(*trials.places(position), roads) if roads else 0,
         )
         for position in possible
@@ -86,6 +112,19 @@ def choose_position(
 
     named = [position for position, doubt in doubts.items() if doubt < _UNNAMED]
     return trials.settle("position", choose(candidates, _MARGIN, alike), named, _name, _option)
+
+
+def _signs_of_a_gauge(trials: Trials, reading: Reading) -> int:
+    """One for each axis that only ever goes one way, and one if they differ in their decimals."""
+    steps, position = trials.steps(reading), reading.position
+    changes = (np.diff(axis)[steps.joined] for axis in steps.points[:2])
+    one_way = sum(not (change > 0).any() or not (change < 0).any() for change in changes)
+    first, second = (
+        as_text(trials.rows[column]).str.extract(r"[.,](\d+)").str.len_chars().median()
+        for column in (position.x, position.y)
+    )
+    differ = isinstance(first, float) and isinstance(second, float) and abs(first - second) > 1
+    return one_way + differ
 
 
 def _name(position: PositionColumns) -> str:
