@@ -72,6 +72,23 @@ SHAPES = {
             for name, rows in BY_VEHICLE.items()
         ]
     ),
+    "names and rows": json.dumps({"COLUMNS": TRUTH.columns, "DATA": TRUTH.rows()}),
+    "a row of names": json.dumps([TRUTH.columns, *TRUTH.rows()]),
+    "InfluxDB": json.dumps(
+        {"results": [{"series": [{"columns": TRUTH.columns, "values": TRUTH.rows()}]}]}
+    ),
+    "a date for each list": json.dumps(
+        {"date": "2023-05-15", "points": TRUTH.with_columns(clock("%T")).to_dicts()}
+    ),
+    "snapshots of validated fixes": json.dumps(
+        [
+            {"time": time, "fixes": rows.drop("time").with_columns(validated=True).to_dicts()}
+            for (time,), rows in TRUTH.group_by("time", maintain_order=True)
+        ]
+    ),
+    "a fleet's states": json.dumps(
+        [r | {"activity": "running" if k else "idle"} for k, r in enumerate(RECORDS)]
+    ),
     "snapshots": a_line_each(
         {"time": time, "buses": rows.drop("time").to_dicts()}
         for (time,), rows in TRUTH.group_by("time", maintain_order=True)

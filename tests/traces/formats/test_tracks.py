@@ -130,7 +130,16 @@ def test_tcx(tmp_path):
     assert_same(used(found), ONE)
 
 
-@pytest.mark.parametrize(("kind", "fixes"), [("cycling", 0), ("motorcycling", 120), ("9", 120)])
+@pytest.mark.parametrize(
+    ("kind", "fixes"),
+    [
+        *(
+            (kind, 0)
+            for kind in ("cycling", "EBikeRide", "trail_running", "Light rail", "cable car")
+        ),
+        *((kind, 120) for kind in ("motorcycling", "9", "Bus ride", "Training", "with trailer")),
+    ],
+)
 def test_the_type_of_a_gpx_track(tmp_path, kind, fixes):
     text = gpx(ONE).replace("<trk>", f"<trk><type>{kind}</type><link><type>ride</type></link>")
     assert read(write(tmp_path / "t.gpx", text)).fixes.height == fixes

@@ -1,5 +1,6 @@
 """What the formats that are not tables have in common."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
@@ -8,7 +9,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from wearmap._schema.headings import normalised
+from wearmap._schema.class_names import class_code
+from wearmap._schema.headings import words_of
+from wearmap._schema.vehicles import UNCLASSIFIED
 from wearmap._tables.files import File
 from wearmap._tables.sheet import FAULT, LINE, SAMPLE_ROWS, Sheet
 
@@ -19,13 +22,15 @@ NOT_A_FIX, NOT_DRIVING = "not_a_fix", "not_a_motor_vehicle"
 UNPAIRED = "unpaired_times"
 CHUNK_RECORDS = 2 * SAMPLE_ROWS
 
-#: Parts of the words for other ways to travel, in Google's activity types, Apple's motion states,
+#: The words for other ways to travel, in Google's activity types, Apple's motion states,
 #: TCX, and the track types of sports apps.
-_NOT_DRIVING = """walk run hik foot jog cycl bik ride train rail subway tram ferry cablecar
-    funicular gondola fly flight glid boat sail kayak canoe rowing paddl surf swim ski skat sled
-    snow horse wheelchair pokemon"""
-#: These come first: a motorcycle is no cycle.
-_DRIVING = "motor driv automotive taxi"
+_NOT_DRIVING = re.compile(
+    "walk|runn|hik[ei]|foot|jog|cycl|bik[ei]|subway|ferry|cable ?car|funicular|gondola|flying|flight"
+    "|glid|boat|kayak|canoe|paddl|surfing|swim|skiing|skat|snow|horse|wheelchair|pokemon"
+    r"|\b(run|ride|train|rail(way|road)?|tram(way)?|fly|sail(ing)?|rowing|surf|ski|sled(ding)?)\b"
+)
+#: These come first, as does any class of vehicle: a motorcycle is no cycle, nor a bus ride a ride.
+_DRIVING = re.compile("motor|driv|automotive|engine")
 
 
 class Opening(NamedTuple):
@@ -48,9 +53,10 @@ class Opening(NamedTuple):
 @lru_cache(maxsize=1024)
 def mode_fault(mode: str | None) -> str | None:
     """`NOT_DRIVING` if a format's word for a way to travel says so. Standing still does not."""
-    word = normalised(mode or "")
-    is_other = any(part in word for part in _NOT_DRIVING.split())
-    return NOT_DRIVING if is_other and not any(part in word for part in _DRIVING.split()) else None
+    words = " ".join(words_of(mode or ""))
+    if not _NOT_DRIVING.search(words) or _DRIVING.search(words):
+        return None
+    return None if class_code(words) < UNCLASSIFIED else NOT_DRIVING
 
 
 class Fix(NamedTuple):

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import permutations
 from typing import Any, TypeAlias
 
 from wearmap._tables.json_text import Broken
@@ -16,6 +17,8 @@ STEP = "\x1f"
 #: The column for the key under which a row's list was found, which may name its vehicle.
 KEY = "key"
 
+#: An object with more lists than this is not one table.
+_MOST_LISTS = 8
 _PLAIN = frozenset([str, type(None)])
 _LAT = re.compile(
     r"((?<![a-z])lat|Lat)(?![a-z])|LAT(?![A-Z])"
@@ -34,7 +37,8 @@ def rows_of(value: Any, outer: Row | None = None, *, is_top: bool = True) -> Ite
     if isinstance(value, dict):
         yield from _object_rows(value, outer, is_top)
     elif isinstance(value, list) and (is_top or _has_objects(value)):
-        for item in value:
+        is_headed = len(value) > 1 and _are_names(value[0]) and _are_rows(value[1:], value[0])
+        for item in _records(value[0], value[1:]) if is_headed else value:
             if type(item) is dict and _PLAIN.issuperset(map(type, item.values())):  # The usual.
                 yield _with_outer(item, outer)
             else:
@@ -67,7 +71,7 @@ def as_cell(value: Any) -> str | None:
 
 
 def _flatten(record: dict[str, Any], path: str, cells: Row, lists: dict[str, list[Any]]) -> None:
-    for key, value in record.items():
+    for key, value in _with_named_rows(record).items():
         if type(value) is str or value is None:
             cells[path + key] = value
         elif type(value) is list:
@@ -140,11 +144,18 @@ def _with_outer(cells: Row, outer: Row | None) -> Row:
 
 @lru_cache(maxsize=4096)
 def _inherited(own: tuple[str, ...], outer: tuple[str, ...]) -> list[tuple[str, str]]:
-    """The outer fields that a row takes, and their names. A trip's start is not a fix's time."""
+    """The outer fields that a row takes, and their names.
+
+    An outer time may be a trip's start, but also the only date, so it is kept for the driving to
+    judge.
+    """
     position, time = _holds(own)
-    shadowing = [_LAT, _LON, _POINT, _SPEED] * position + [_TIME] * time
+    shadowing = [_LAT, _LON, _POINT, _SPEED] * position
     kept = [path for path in outer if not any(kind.search(path) for kind in shadowing)]
-    return [(path, f"parent{STEP}{path}" if path in own else path) for path in kept]
+    return [
+        (path, f"parent{STEP}{path}" if path in own or (time and _TIME.search(path)) else path)
+        for path in kept
+    ]
 
 
 def _has_objects(items: list[Any]) -> bool:
@@ -160,6 +171,29 @@ def _keyed_records(value: dict[str, Any]) -> list[Row]:
     if len(value) < 3 or _rank([first]) < (True, False):
         return []
     return [{"record key": k} | v if isinstance(v, dict) else v for k, v in value.items()]
+
+
+def _with_named_rows(record: dict[str, Any]) -> dict[str, Any]:
+    """An object whose list of rows is headed by its list of names, with the rows as records."""
+    lists = {key: value for key, value in record.items() if type(value) is list}
+    for heading, key in permutations(lists, 2) if len(lists) <= _MOST_LISTS else ():
+        if _are_names(lists[heading]) and _are_rows(lists[key], lists[heading]):
+            others = {k: value for k, value in record.items() if k != heading}
+            return others | {key: _records(lists[heading], lists[key])}
+    return record
+
+
+def _are_names(items: Any) -> bool:
+    is_text = type(items) is list and len(items) > 2 and all(type(i) is str for i in items)
+    return is_text and any(map(_LAT.search, items)) and any(map(_LON.search, items))
+
+
+def _are_rows(items: list[Any], names: list[str]) -> bool:
+    return bool(items) and all(type(row) is list and len(row) == len(names) for row in items)
+
+
+def _records(names: list[str], rows: list[list[Any]]) -> list[Row]:
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def _table_records(table: dict[str, Any]) -> list[Any]:

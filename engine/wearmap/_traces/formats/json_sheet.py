@@ -30,6 +30,8 @@ _WRAPPERS = ("location", "position", "coords", "gps", "properties", "attributes"
 _TYPE_NOTE = re.compile(rf"({STEP}\$\w+)+$")
 #: Where phones' location libraries put how the phone is moving.
 _MODES = ("activity.type", "activity", "motion")
+#: What a fleet's tracker says, and a phone does not. Beside these, "running" is said of the engine.
+_OF_A_TRACKER = "(?i)^(idl|stopped|parked|halted)"
 _TYPICAL_RECORD_BYTES = 150
 
 
@@ -52,8 +54,10 @@ class JsonSheet(Sheet):
         self.columns = list(self._paths)
         self.named = not all(path.isdecimal() for shape in shapes for path in shape[:1])
         self._positions = set(filter(is_position, paths))
-        self._modes = find_all(self.columns, _MODES)[:1]
-        self._sample = self._with_modes(self._frame(first, self.columns))
+        rows = self._frame(first, self.columns)
+        modes = find_all(self.columns, _MODES)[:1]
+        self._modes = [mode for mode in modes if not rows[mode].str.contains(_OF_A_TRACKER).any()]
+        self._sample = self._with_modes(rows)
         self._is_all = len(first) < SAMPLE_ROWS
 
     def estimate_rows(self) -> int:
