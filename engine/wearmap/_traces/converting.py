@@ -95,6 +95,11 @@ class Converter:
                 "rows do not show which is meant, the first was taken"
             )
         fixes = pl.DataFrame(labels | {"time_ms": time_ms, "lon": lon, "lat": lat})
+        if layout.time.kind == "clock" and _turns_back_at_midnight(fixes):
+            self._warn(
+                "has times that run past midnight while the date stays the same, so the later "
+                "fixes were put at the start of that day; give each row its own date"
+            )
         if layout.speed:
             speed = layout.read_speeds(rows).cast(pl.Float32)
             speed_m_s = pl.lit(speed * UNITS["speed"][layout.speed_unit])
@@ -232,6 +237,17 @@ class Converter:
             bad=reason.is_in(list(BAD_REASONS)),
             time_ms=pl.when(time_ms.is_between(0, LAST_MS)).then(time_ms),
         ).select(list(_REJECTED))
+
+
+def _turns_back_at_midnight(fixes: pl.DataFrame) -> bool:
+    """Whether a vehicle's rows are in order, but for a step back of nearly a whole day."""
+    step = pl.col("time_ms").diff()
+    if not fixes.select((step < _TURN_MS - DAY_MS).any()).item():
+        return False
+    steps = fixes.group_by("vehicle").agg(
+        turns=(step < _TURN_MS - DAY_MS).any(), in_order=(step >= 0).mean() > 0.9
+    )
+    return (steps["turns"] & steps["in_order"]).any()
 
 
 class RepeatedHour:

@@ -1,6 +1,7 @@
 """How a file is understood: everything that it takes to turn its rows into fixes."""
 
 import datetime
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from wearmap._base.errors import WearmapError
 from wearmap._schema.headings import normalised
 from wearmap._schema.units import UNITS, size_of, split_heading
 from wearmap._tables.angles import ANGLE_NAMES, DEGREES
@@ -39,7 +41,9 @@ COUNTED_IN = {
     "ns": "nanoseconds",
     "min": "minutes",
     "h": "hours",
+    "d": "days",
 }
+_COUNT_UNITS_S = {**UNITS["duration"], "d": 86_400.0}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 #: 252 km/h: no road vehicle is faster.
 FASTEST_M_S = 70.0
@@ -62,6 +66,8 @@ ON = """on true yes 1 accon ignon ignitionon engineon keyon 开 开启 点火 ac
     encendido ligado вкл"""
 
 Kind = Literal["stamp", "clock", "count", "spreadsheet"]
+#: Further columns whose cells go on a column's text, each with the mark that comes before it.
+Tails = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
@@ -77,16 +83,19 @@ class TimeColumns:
     date: str | None = None
     unix_unit: str | None = None  # Where a stamp is a Unix time.
     count_unit: str = "s"
+    tails: Tails = ()
+    date_tails: Tails = ()
 
     @property
     def columns(self) -> list[str]:
         """All that are read."""
-        return [self.date, self.time] if self.date else [self.time]
+        date = [self.date, *(column for _, column in self.date_tails)] if self.date else []
+        return [*date, self.time, *(column for _, column in self.tails)]
 
     @property
     def named_zone(self) -> str | None:
         """The zone in the headings."""
-        return zone_of_headings(self.columns[::-1])
+        return zone_of_headings(filter(None, (self.time, self.date)))
 
     @property
     def undated(self) -> bool:
@@ -116,8 +125,8 @@ class TimeColumns:
             AmbiguousDateError: If `order` is needed and not given.
             AmbiguousZoneError: If `zone`, that of the place, does not settle an abbreviation.
         """
-        cells = rows[self.time]
-        days = rows[self.date] if self.date else pl.Series([start.isoformat()])
+        cells = _joined(rows, self.time, self.tails)
+        days = self.dated_cells(rows) if self.date else pl.Series([start.isoformat()])
         if self.kind == "stamp":
             stamps = parse_times(cells, order, zone)
         elif self.kind == "clock":
@@ -127,14 +136,44 @@ class TimeColumns:
         else:
             if cells.dtype == pl.Duration:
                 cells = cells.dt.total_milliseconds() / 1000
-            ms = parse_numbers(cells, comma) * (1000 * UNITS["duration"][self.count_unit])
+            ms = parse_numbers(cells, comma) * (1000 * _COUNT_UNITS_S[self.count_unit])
             ms += parse_times(as_text(days), order, zone).ms
             stamps = Stamps(ms.round().cast(pl.Int64, strict=False), True)
         return in_named_zone(stamps, self.named_zone, zone)
 
     def date_order(self, rows: pl.DataFrame) -> DateOrder | None:
         """Day first or month first, if these rows prove one."""
-        return find_date_order(rows[self.date or self.time])
+        return find_date_order(self.dated_cells(rows))
+
+    def dated_cells(self, rows: pl.DataFrame) -> pl.Series:
+        """The cells that have the date in them."""
+        if not self.date:
+            return rows[self.time]
+        return written_dates(_joined(rows, self.date, self.date_tails))
+
+
+def written_dates(cells: pl.Series) -> pl.Series:
+    """Dates alone: 230515 and 15052023 get their marks, and a midnight in UTC is taken off."""
+    if cells.dtype.is_temporal():
+        return cells
+    text = as_text(cells)
+    written = text.unique().drop_nulls()
+    plain = (
+        written.str.replace(r"^(\d{5}|\d{7})$", "0${1}")
+        .str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}-${2}-${3}")
+        .str.replace(r"^(\d\d)(\d\d)((19|20)\d\d)$", "${1}/${2}/${3}")
+        .str.replace(r"T00:00:00(\.0+)?Z$", "")
+    )
+    return text if plain.equals(written) else text.replace(written, plain)
+
+
+def _joined(rows: pl.DataFrame, column: str, tails: Tails) -> pl.Series:
+    if not tails:
+        return rows[column]
+    text = as_text(rows[column])
+    for mark, tail in tails:
+        text = text + mark + as_text(rows[tail]).fill_null("" if mark == " " else "?")
+    return text
 
 
 @dataclass(frozen=True)
@@ -223,6 +262,8 @@ class Layout:
         try:
             return self.time.read(rows, self.date_order, *conventions)
         except AmbiguousDateError as error:
+            if re.search(r"^\d\d?\D+\d\d?\D+\d\d\b", error.written):
+                raise short_year_error(sheet, error.written) from error
             raise sheet.error(
                 None,
                 f"its dates, such as {error.written}, can be read two ways: "
@@ -261,8 +302,8 @@ class Layout:
         columns = {
             "vehicle": self.vehicle,
             "trip": self.trip,
-            "date": time.date,
-            "time": time.time,
+            "date": " + ".join(time.columns[: -1 - len(time.tails)]),
+            "time": " + ".join(time.columns[-1 - len(time.tails) :]),
             **({"geometry": lon} if lon == lat else {"lon": lon, "lat": lat}),
             "speed": self.speed,
             "class": self.vehicle_class,
@@ -281,6 +322,15 @@ class Layout:
             "timezone": self.timezone,
             "speed_unit": self.speed_unit if self.speed else None,
         }
+
+
+def short_year_error(sheet: Sheet, written: str) -> WearmapError:
+    """For dates in which any of three numbers may be the day."""
+    return sheet.error(
+        None,
+        f"its dates, such as {written}, have a year of two digits, and can be read in several ways",
+        "Give --date-order dmy for day first, mdy for month first, or ymd for year first.",
+    )
 
 
 def stated_errors_m(cells: pl.Series, decimal_comma: bool = False) -> pl.Series:

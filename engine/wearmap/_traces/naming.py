@@ -31,7 +31,10 @@ def with_names(
         is_given = settings.start_date != TraceSettings().start_date
         if not is_given and (day := _day(sample, name, settings)):
             warn(Note("has times without a date, so the date in its name or its folder's was used"))
-            return replace(layout, start_date=day), name.undated
+            layout = replace(layout, start_date=day)
+            if layout.time.kind == "count" and _starts_at_zero(sample, layout):
+                warn("has times that count from 0, so its driving was put just after midnight")
+            return layout, name.undated
         warn(f"has times without a date; they count from {layout.start_date} (--start-date)")
     elif name.undated != vehicle and not layout.vehicle and _is_of_its_day(sample, layout, name):
         vehicle = name.undated
@@ -48,6 +51,14 @@ def _day(sample: FileSample, name: InputName, settings: TraceSettings) -> date |
             "Give --date-order dmy for day first, or --date-order mdy for month first.",
         ) from error
     return _UNIX_DAY_ZERO + timedelta(found[0]) if found else None
+
+
+def _starts_at_zero(sample: FileSample, layout: Layout) -> bool:
+    """Whether a count is of the time since the log began, and not of the time of day."""
+    ms = layout.read_times(sample.sheet, sample.rows).ms - DAY_MS * (
+        (layout.start_date - _UNIX_DAY_ZERO).days
+    )
+    return ms.is_between(0, 1000).any() and not (ms > DAY_MS / 2).any()
 
 
 def _is_of_its_day(sample: FileSample, layout: Layout, name: InputName) -> bool:

@@ -177,6 +177,7 @@ def _idle_options(sample: FileSample, layout: Layout, settings: TraceSettings) -
     for role, name in settings.columns.items():
         # Axes that were named the wrong way round are exchanged, with a warning of their own.
         used = [roles.get(r, "") for r in (("lon", "lat") if role in ("lon", "lat") else [role])]
+        used += layout.time.columns if role in ("time", "date") else []
         # A column that is not believed has its own warning, too.
         if given.get(role) not in used and not (role in QUALITY_ROLES and role in given):
             idle[f"--columns {role}={name}"] = "the fixes are read from other columns"

@@ -114,3 +114,18 @@ def test_a_class_of_several_words_is_read_and_shown():
     found = read(TRUTH.with_columns(vehicle_type=pl.lit("Pickup Truck")))
     assert found.fixes.equals(read(TRUTH.with_columns(vehicle_type=pl.lit("van"))).fixes)
     assert found.notes == "data frame 1 has the class 'Pickup Truck', read as van."
+
+
+IN_TURN = TRUTH.with_columns(pl.col("time") + 7200 * (pl.col("vehicle") == "7"))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Vehicle Name", "N° du véhicule", "Nr pojazdu", "Araç Plaka", "車両番号", "Patente", "Asset"],
+)
+def test_vehicles_that_drive_at_different_times_are_told_apart_by_the_heading(name):
+    assert_same(read(IN_TURN.rename({"vehicle": name})), IN_TURN)
+
+
+def test_one_make_for_all_is_not_the_vehicle():
+    assert_same(read(IN_TURN.with_columns(vehicle_id="vehicle", vehicle=pl.lit("Ford"))), IN_TURN)

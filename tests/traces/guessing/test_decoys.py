@@ -124,7 +124,7 @@ def test_decoys_beside_the_usual_names_are_passed_over(case):
     assert_is_the_trace(read(table), truth)
 
 
-@settings(max_examples=60)
+@settings(max_examples=150)
 @given(disguised(renamed=True))
 def test_under_any_names_nothing_is_misread_in_silence(case):
     truth, table = case
@@ -156,3 +156,16 @@ def test_without_a_header_no_clock_or_gauge_is_an_axis(tmp_path, gauge, every_s,
     table = truth.select(WHO, clock("%T", "Asia/Shanghai"), *middle)
     found = read(write(tmp_path / "2023-05-15.txt", table, include_header=False))
     assert_is_the_trace(found, truth)
+
+
+def test_named_places_that_hardly_move_give_way_to_unnamed_ones_that_drive():
+    truth = known_trace(1)
+    table = truth.select(WHO, TIME, p=LON, q=LAT, stop_lon=LON.round(2), stop_lat=LAT.round(2))
+    assert_is_the_trace(read(table), truth)
+
+
+@pytest.mark.parametrize("decoy", [ROW.alias("uid"), (LOT % 360).alias("user")])
+@pytest.mark.parametrize("every_s", [1, 10])
+def test_a_vehicles_name_on_a_column_that_shatters_the_driving_counts_for_nothing(decoy, every_s):
+    truth = known_trace(every_s)
+    assert_is_the_trace(read(truth.select(TIME, LON, LAT, decoy, who=WHO)), truth)

@@ -43,6 +43,17 @@ FORMS = {
     "apart, unnamed": {"a": clock("%T"), "b": clock("%F")},
     "apart, as numbers": {"date": clock("%Y%m%d"), "time": clock("%H%M%S").cast(int)},
     "date and seconds": {"date": clock("%F"), "time": (TIME + 7200) % 86_400},
+    "date and part of a day": {"date": clock("%F"), "time": (TIME + 7200) % 86_400 / 86_400},
+    "apart, day first as a number": {"date": clock("%d%m%Y"), "time": clock("%T")},
+    "apart, with a midnight": {"date": clock("%FT00:00:00Z"), "time": clock("%T")},
+    "a column for each part": {
+        name: clock(f"%{code}").cast(int)
+        for name, code in zip(("year", "month", "day", "hour", "min", "sec"), "YmdHMS", strict=True)
+    },
+    "seconds apart": {"time": clock("%F %H:%M"), "seconds": clock("%S")},
+    "zone apart": {"time": clock("%F %T", "UTC"), "timezone": pl.lit("UTC")},
+    "offset apart": {"time": clock("%F %T", "Asia/Kolkata"), "utc_offset": pl.lit("+05:30")},
+    "a shift's name": {"time": clock("%F %T"), "depot": pl.lit("north"), "shift": pl.lit("PM")},
     "spreadsheet": {"time": (TIME + 7200) / 86_400 + 25_569},
 }
 
@@ -171,3 +182,54 @@ def test_hours_past_24_belong_to_the_next_day(tmp_path, pattern):
     written = pl.format(pattern, *(part.cast(str).str.zfill(2) for part in parts))
     table = truth.with_columns(date=20230515, time=written)
     assert_same(read(write(tmp_path / "t.csv", table)), truth)
+
+
+def test_pm_in_a_column_of_its_own(tmp_path):
+    truth = TRUTH.with_columns(TIME + 8 * 3600)
+    table = truth.select("vehicle", "lon", "lat", clock("%F %I:%M:%S"), half=pl.lit("PM"))
+    found = read(write(tmp_path / "t.csv", table))
+    assert_same(found, truth)
+    assert found.description["columns"]["time"] == "time + half"
+
+
+def test_a_time_in_parts_can_be_named_by_its_first_columns():
+    table = TRUTH.select("vehicle", "lon", "lat", **FORMS["a column for each part"])
+    found = read(table, columns={"time": "hour", "date": "year"})
+    assert_same(found, TRUTH)
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(("pattern", "order"), [("%y%m%d", "ymd"), ("%d%m%y", "dmy")])
+def test_a_date_of_six_digits_needs_its_order(tmp_path, pattern, order):
+    path = write(tmp_path / "t.csv", TRUTH.with_columns(date=clock(pattern), time=clock("%H%M%S")))
+    with pytest.raises(WearmapError, match="or ymd for year first"):
+        read(path)
+    assert_same(read(path, date_order=order), TRUTH)
+    assert_same(read(path, columns={"date": "none"}, start_date="2023-05-15"), TRUTH)
+
+
+def test_a_short_year_may_come_first_where_that_is_the_custom(tmp_path):
+    truth = driving(CHENGDU)
+    path = write(tmp_path / "t.csv", truth.with_columns(clock("%y/%m/%d %T", "Asia/Shanghai")))
+    with pytest.raises(WearmapError, match=r"23/05/15.*ymd for year first"):
+        read(path)
+    assert_same(read(path, date_order="ymd"), truth)
+
+
+def test_seconds_from_2001_are_doubted():
+    assert "before 2000" in read(TRUTH.with_columns(TIME - 978_307_200)).warnings
+
+
+def test_a_clock_that_passes_midnight_without_its_date_is_pointed_out(tmp_path):
+    table = TRUTH.with_columns(TIME + 16 * 3600 - 100).with_columns(clock("%T"))
+    assert "past midnight" in read(write(tmp_path / "2023-05-15.csv", table)).warnings
+    shuffled = table.sample(fraction=1, shuffle=True, seed=1)
+    assert not read(write(tmp_path / "2023-05-15.csv", shuffled)).warnings
+
+
+def test_a_count_from_zero_is_no_time_of_the_day_in_the_name(tmp_path):
+    path = tmp_path / "2023-05-15.csv"
+    assert "count from 0" in read(write(path, TRUTH.with_columns(TIME - START_S))).warnings
+    found = read(write(path, TRUTH.with_columns(TIME - START_S + 8 * 3600)))
+    assert_same(found, TRUTH)
+    assert not found.warnings

@@ -22,9 +22,11 @@ _UNUSED = "none"
 #: Readings are tried on so many rows; and on more, if they have to be sought beyond the sample.
 _TRIED_ROWS, _SOUGHT_ROWS = 20_000, 60_000
 #: The most combinations of columns that are tried, for one from which to judge each role.
-_MOST_READINGS = 100
+_MOST_READINGS = 400
 #: A reading with driving of this quality needs no rival to be sought.
 _PLAIN_DRIVING = 0.4
+#: It also has this gain for each row, since a handful of steps may be smooth by chance.
+_GAIN_A_ROW = 0.1
 #: A sample is thin if a smaller share of its fixes has a next one of the same vehicle.
 _THIN = 0.3
 
@@ -52,7 +54,7 @@ def find_columns(
     free = [column for column in sheet.columns if column not in given.values()]
     positions = _possible_positions(sheet, rows, free, given)
     free = _without(free, *(p.columns for p in positions)) if sheet.named else free
-    times = possible_times(rows, free, given.get("time") or None, given.get("date") or None)
+    times = possible_times(rows, free, given.get("time") or None, given.get("date"))
     if not times:
         raise _no_time(sheet, rows, given.get("time") or find(free, ["time", "timestamp"]))
     gauges = [] if "speed" in given else speeds.named_speeds(rows, free)
@@ -70,9 +72,18 @@ def find_columns(
     if not is_plain and (denser := _denser(trials, reading)):
         trials = denser
         reading = _first_reading(trials, positions, times, vehicles, free, given)
-    if trials.driving(reading).moves < 1 and not given.keys() & {"lon", "lat", "geometry"}:
-        others = _without(free, reading.time.columns)
-        positions = places.unnamed_positions(sheet, trials.rows, others) | positions
+    if not _drives(trials, reading) and not given.keys() & {
+        "lon",
+        "lat",
+        "geometry",
+    }:
+        # The named positions may be of something else, such as the next stop.
+        unnamed = places.unnamed_positions(sheet, trials.rows, _without(free, reading.time.columns))
+        if unnamed.keys() - positions.keys():
+            other = _first_reading(trials, unnamed, times, vehicles, free, given)
+            if _drives(trials, other) or trials.driving(reading).moves < 1:
+                positions = unnamed | positions
+                reading = max(reading, other, key=lambda r: trials.driving(r).gain)
 
     reading = reading._replace(position=places.choose_position(trials, reading, positions, roads))
     reading = reading._replace(time=choose_time(trials, reading, times))
@@ -134,7 +145,7 @@ def _first_reading(
     by_name = sorted(positions, key=positions.__getitem__), sorted(times, key=times.__getitem__)
     ids = [given["vehicle"] or None] if "vehicle" in given else [*vehicles, None]
     first = Reading(by_name[0][0], by_name[1][0], ids[0])
-    if trials.driving(first).quality > _PLAIN_DRIVING:
+    if _drives(trials, first):
         return first
     if "vehicle" not in given:
         ids += identities.find_labels(trials.rows, _without(free, ids))
@@ -147,6 +158,11 @@ def _first_reading(
         islice(readings, _MOST_READINGS), key=lambda r: trials.driving(r).gain, default=first
     )
     return best if trials.driving(best).gain > trials.driving(first).gain + 1 else first
+
+
+def _drives(trials: Trials, reading: Reading) -> bool:
+    driving = trials.driving(reading)
+    return driving.quality > _PLAIN_DRIVING and driving.gain > _GAIN_A_ROW * trials.rows.height
 
 
 def _denser(trials: Trials, reading: Reading) -> Trials | None:

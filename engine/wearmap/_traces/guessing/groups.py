@@ -27,8 +27,8 @@ from wearmap._traces.guessing.positions import Positions
 from wearmap._traces.guessing.quality import believed
 from wearmap._traces.guessing.speeds import SpeedScale, measure_scale, stated_unit
 from wearmap._traces.guessing.steps import Points, Steps
-from wearmap._traces.guessing.times import is_ambiguous
-from wearmap._traces.layout import DATUM_NAMES, Layout
+from wearmap._traces.guessing.times import is_ambiguous, may_be_year_first
+from wearmap._traces.layout import DATUM_NAMES, Layout, short_year_error
 
 #: So many rows, shared among a group's files, are its pooled evidence.
 _POOL_ROWS = 60_000
@@ -43,6 +43,10 @@ _ABSURD_M_S = 50_000
 _ENOUGH_SPANS = 50
 #: Speeds up to this could be in any unit, and are taken as the documented m/s.
 _PLAUSIBLE_M_S = 25
+#: Where dates are written year first, also with a year of two digits.
+_YEAR_FIRST = re.compile("Shanghai|Urumqi|Taipei|Tokyo|Seoul|Ulaanbaatar|Budapest|Vilnius")
+#: 1 January 2000. Until that year, civil GPS was degraded to about 100 m.
+_FIRST_TRACES_MS = 946_684_800_000
 
 
 class FileSample(NamedTuple):
@@ -116,6 +120,11 @@ class FileGroup:
             has_spaced_ids=any(_has_spaces(rows[c]) for c in (layout.vehicle, layout.trip) if c),
             date_order=settings.date_order or self._date_order(rows),
         )
+        is_open = not settings.date_order and _YEAR_FIRST.search(layout.timezone)
+        if is_open and (written := may_be_year_first(layout.time, rows)):
+            raise short_year_error(sheet, written)
+        if layout.time.unix_unit and not sheet.standard:
+            _doubt_epoch(sheet, rows, layout, warn)
         if layout.quality.columns:
             layout = _with_believed_quality(sample, layout, warn)
         if layout.speed or not self._checked:
@@ -198,6 +207,18 @@ class FileGroup:
                 scale = measure_scale(steps, _speeds(rows, layout)) or scale
             self._pool_scale, self._pool_measured = scale, True
         return self._pool_scale
+
+
+def _doubt_epoch(
+    sheet: Sheet, rows: pl.DataFrame, layout: Layout, warn: Callable[[str], None]
+) -> None:
+    """Apple's seconds from 2001, FIT's from 1989 and .NET's ticks all pass for early Unix times."""
+    ms = layout.read_times(sheet, rows.gather_every(rows.height // 50 + 1)).ms.median()
+    if isinstance(ms, float) and ms < _FIRST_TRACES_MS:
+        warn(
+            f"has times from before 2000 if '{layout.time.time}' is in Unix time; if it counts "
+            "from another day than 1 January 1970, write the times as dates"
+        )
 
 
 def _with_believed_quality(

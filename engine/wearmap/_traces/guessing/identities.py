@@ -6,6 +6,7 @@ import polars as pl
 
 from wearmap._base.remarks import Note
 from wearmap._schema.class_names import class_code
+from wearmap._schema.headings import normalised, words_of
 from wearmap._schema.vehicles import UNCLASSIFIED
 from wearmap._tables.names import find_all, find_nested
 from wearmap._tables.numbers import as_text, is_blank
@@ -20,13 +21,27 @@ _VEHICLE = {
     0.0: """vehicle vehicleid vehid veh vehicleno vehiclenum vehiclenumber vehicleref vid carid
         taxiid taxi cabid busid truckid 车辆id 车辆编号 车辆 车号 车辆标识 出租车id 車両id 車両 차량
         차량id fahrzeug fahrzeugid vehicule idvehicule vehiculo idvehiculo veiculo idveiculo veicolo
-        voertuig pojazd araç kendaraan автомобиль""",
+        voertuig pojazd araç kendaraan автомобиль 車両番号 車両名 车辆名称 车辆号""",
     0.06: """plate licenseplate licenceplate plateno registration vin 车牌号 车牌 车牌号码 車牌 車番
-        차량번호 kennzeichen immatriculation matricula placa targa kenteken plaka госномер""",
+        차량번호 kennzeichen immatriculation matricula placa targa kenteken plaka госномер
+        patente номерной biểnsố""",
     0.12: "deviceid imei unitid trackerid assetid probeid 设备id 设备号 终端号",
     0.18: "driverid userid uid 司机id",
-    _VAGUE: "id car cab bus device driver user unit entityid 编号",
+    _VAGUE: """id car cab bus device driver user unit entityid 编号 asset agent unidad movil
+        объект""",
 }
+#: A heading of these words alone is a vehicle's ID too, as "N° du véhicule" is.
+_A_VEHICLE, _OF_AN_ID = (
+    set(map(normalised, words.split()))
+    for words in (
+        """vehicle veh car taxi cab bus truck van fleet asset agent unit device tracker fahrzeug
+        kfz véhicule vehículo unidad veículo ônibus veicolo voertuig pojazdu vozidla araç kendaraan
+        xe автомобиля тс المركبة वाहन""",
+        """id no n nr num number name code ref reg registration plate label nummer kennzeichen
+        numéro nom nombre nome código codice de del do du plaka nomor số číslo номер رقم संख्या""",
+    )
+)
+_COMPOSED = 0.15
 _TRIP = {
     0.0: """trip tripid tripno tripnumber trajectoryid trajid journeyid rideid 行程id 轨迹id fahrt
         fahrtid trajet viaje viagem viaggio rit поездка рейс""",
@@ -48,11 +63,20 @@ _MIXED = 0.05
 _FEW_STEPS = 0.1
 #: Rows that drive this well together are not each a vehicle of its own, whatever a column says.
 _SOME_DRIVING = 0.3
+#: A column shatters the vehicles if it leaves less than this share of their driving.
+_SHATTERED = 0.3
 
 
 def named_vehicles(rows: pl.DataFrame, free: Sequence[str]) -> dict[str, float]:
     """The columns with a vehicle's name, each with its doubt."""
     found = _named(rows, free, _VEHICLE)
+    for column in free:
+        words = set(words_of(column))
+        is_composed = words & _A_VEHICLE and words & _OF_AN_ID and words <= _A_VEHICLE | _OF_AN_ID
+        if is_composed and _is_filled(rows[column]):
+            found.setdefault(column, _COMPOSED)
+    # The earliest of equals is taken, and one word for a whole fleet may be its make.
+    found = dict(sorted(found.items(), key=lambda item: rows[item[0]].n_unique() == 1))
     return {c: doubt for c, doubt in found.items() if doubt < _VAGUE or not _is_row_number(rows[c])}
 
 
@@ -92,7 +116,8 @@ def choose_vehicle(
     ]
     candidates.append(Candidate(None, _NO_COLUMN, whole))
     so_far = choose(candidates, _MARGIN).best.driving or whole
-    if not trials.sheet.named or so_far.jump_share > _MIXED or (is_mixed and not so_far.moves):
+    is_shattered = is_mixed and so_far.gain < _SHATTERED * rows.height
+    if not trials.sheet.named or so_far.jump_share > _MIXED or is_shattered:
         by_file = trials.steps(reading)
         for column in find_labels(rows, [column for column in free if column not in named]):
             likely = not trials.sheet.named and _looks_like_id(rows, column)
@@ -100,7 +125,7 @@ def choose_vehicle(
             untangles = is_mixed and _untangles(trials, reading._replace(vehicle=column), whole)
             if untangles or (likely and _is_steady(rows[column], by_file)):
                 candidates.append(found)
-    choice = choose(candidates, _MARGIN, _link_alike)
+    choice = choose(_not_shattering(candidates), _MARGIN, _link_alike)
     if (best := choice.best.value) and best not in named and trials.sheet.named:
         trials.notes.append(Note(f"holds several vehicles, which were told apart by '{best}'"))
     return trials.settle("vehicle", choice, named, _name, lambda c: f"vehicle={c or 'none'}")
@@ -174,6 +199,18 @@ def _untangles(trials: Trials, reading: Reading, whole: Driving) -> bool:
         return False
     is_id = _looks_like_id(trials.rows, reading.vehicle or "")
     return is_id or trials.steps(reading).joined.mean() > 0.5
+
+
+def _not_shattering(candidates: list[Candidate[str | None]]) -> list[Candidate[str | None]]:
+    """No name makes up for losing most of the driving that another column plainly shows."""
+    plain = [
+        c.driving.gain
+        for c in candidates
+        if c.value and c.driving and c.driving.quality > _SOME_DRIVING
+        if c.driving.jump_share < _MIXED
+    ]
+    least = _SHATTERED * max(plain) if plain else -float("inf")
+    return [c for c in candidates if not (c.value and c.driving) or c.driving.gain >= least]
 
 
 def _link_alike(one: Candidate[str | None], other: Candidate[str | None]) -> bool:

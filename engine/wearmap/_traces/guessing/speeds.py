@@ -20,7 +20,8 @@ from wearmap_kernels.jit import Floats
 UNITS_M_S = UNITS["speed"]
 
 _SPEED = """gpsspeed speedgps speed velocity vehiclespeed groundspeed obdspeed speedobd spd vel
-    sog v speedvalue phenomenonsspeedvalue positionspeed enhancedspeed 瞬时速度 gps速度"""
+    sog v speedvalue phenomenonsspeedvalue positionspeed enhancedspeed 瞬时速度 gps速度 geschw
+    운행속도 tốcđộ गति"""
 #: Over this time, noise and held positions matter little, and a path is still nearly straight.
 _SPAN_S = 15.0
 #: A span counts if it is this long and this fast, so that noise is a small part of it.

@@ -24,8 +24,9 @@ from wearmap._tables.times import (
     unix_unit,
 )
 from wearmap._traces.guessing.scoring import Candidate, choose
+from wearmap._traces.guessing.time_parts import TimeParts
 from wearmap._traces.guessing.trials import Reading, Trials
-from wearmap._traces.layout import COUNTED_IN, TimeColumns
+from wearmap._traces.layout import COUNTED_IN, TimeColumns, written_dates
 
 _OF_THE_FIX = """gpstime fixtime gpstimestamp gpsdatetime gnsstime gps时间 定位时间"""
 _OF_ANYTHING = """utc ts t tst unixtime epoch timems times timesec timestampms recordedat
@@ -37,14 +38,14 @@ _TIME_WORD = re.compile(r"time|date|zeit|hora|fecha|^dt|时间|時|врем")
 #: When a fix was stored, or when something else happened or is due.
 _OF_OTHER_EVENTS = re.compile(
     r"\b(serv|receiv|recv|upload|insert|ingest|import|creat|header|feed|start|end\b|sched|plan"
-    r"|expect|aimed|arriv|depart|eta\b|pickup|dropoff|valid|expir)|入库|接收|上传"
+    r"|expect|aimed|arriv|depart|eta\b|pickup|dropoff|valid|expir|parent)|入库|接收|上传"
 )
 #: The doubts that a name leaves. They are small, since a clock that is a second or two out makes
 #: the driving only a little rougher.
 _FIX_NAME, _USUAL_NAME, _TIME_LIKE_NAME, _OTHER_NAME, _OTHER_EVENT = 0.0, 0.02, 0.04, 0.06, 0.1
 _MARGIN = 0.015
-#: More doubt: of a count; of a reading that lacks the date or ignores the given one; and of a unit
-#: that is neither stated nor the second.
+#: More doubt: of a count or a clock in parts; of a reading that lacks the date or ignores the given
+#: one; and of a unit that is neither stated nor the second.
 _COUNT, _UNDATED, _UNSTATED_UNIT = 0.1, 0.3, 0.3
 #: An unstated unit is taken only if it gives driving of this quality.
 _PLAIN_DRIVING = 0.4
@@ -61,7 +62,12 @@ _ZONE_STEP_S, _SAME_CLOCK_S = 900, 60
 def possible_times(
     rows: pl.DataFrame, free: Sequence[str], time: str | None, day: str | None
 ) -> dict[TimeColumns, float]:
-    """Every way to read a time from the columns, or from those given, each with its doubt."""
+    """Every way to read a time from the columns, or from those given, each with its doubt.
+
+    A `day` of "" asks for no date column.
+    """
+    spread = TimeParts(rows, [*free, *filter(None, (time, day))])
+    free = [column for column in free if column not in spread.columns]
     named = [time] if time else names.find_nested(free, (*_TIME, *_DATE), ["duration"])
     probes = {column: _probe(rows[column]) for column in ([time] if time else free)}
     stamps = {column: stamp for column, cells in probes.items() if (stamp := _as_stamps(cells))}
@@ -75,15 +81,20 @@ def possible_times(
         for column, cells in probes.items()
         if column not in stamps and (part := _as_part(rows[column], cells, column in named))
     ]
-    days = {day: 0.0} if day else _possible_dates(rows, free) if parts else {}
+    if spread.clock and time in (None, spread.clock[0]):
+        parts = [part for part in parts if part.time != time]
+        parts.append(TimeColumns(spread.clock[0], "clock", tails=spread.clock[1]))
+    days = {day: 0.0} if day else _possible_dates(rows, free) if parts and day is None else {}
     for part in parts:
-        doubt = _doubt(part.time, named) + _COUNT * (part.kind != "clock")
+        doubt = _doubt(part.time, named) + _COUNT * (part.kind != "clock" or bool(part.tails))
         dated = {replace(part, date=d): doubt + more for d, more in days.items() if d != part.time}
+        if spread.date and (day == spread.date[0] or (day is None and not days)):
+            dated = {replace(part, date=spread.date[0], date_tails=spread.date[1]): doubt}
         if part.kind == "spreadsheet":
             found[part] = doubt
         elif part.time not in days:
             found |= dated or {part: doubt + _UNDATED}
-    return found
+    return {spread.completed(reading): doubt for reading, doubt in found.items()}
 
 
 def choose_time(
@@ -137,7 +148,7 @@ def choose_time(
 
 def is_ambiguous(time: TimeColumns, rows: pl.DataFrame) -> bool:
     """Whether these rows cannot be read without knowing the order of day and month."""
-    cells = rows[time.date or time.time]
+    cells = time.dated_cells(rows)
     if not may_be_ambiguous(cells):
         return False
     try:
@@ -145,6 +156,17 @@ def is_ambiguous(time: TimeColumns, rows: pl.DataFrame) -> bool:
     except AmbiguousDateError:
         return True
     return False
+
+
+def may_be_year_first(time: TimeColumns, rows: pl.DataFrame) -> str | None:
+    """A date such as 23/05/15, if these rows can be read with the year first as well as last."""
+    cells = time.dated_cells(rows)
+    if not may_be_ambiguous(cells):
+        return None
+    dates = _probe(cells).str.extract(r"^(\d\d[-/.]\d\d?[-/.]\d\d)\b").drop_nulls()
+    first, last = (parse_times(dates, order, None).ms for order in ("ymd", "dmy"))
+    differ = len(dates) and not (first.has_nulls() or last.has_nulls() or first.equals(last))
+    return dates[0] if differ else None
 
 
 def _is_one_clock(gaps_s: np.ndarray, slack_s: float) -> bool:
@@ -177,7 +199,9 @@ def _doubt(column: str, named: Sequence[str]) -> float:
 
 def _possible_dates(rows: pl.DataFrame, free: Sequence[str]) -> dict[str, float]:
     named = names.find_nested(free, _DATE)
-    days = [column for column in free if _is_date(_probe(rows[column]))]
+    probes = {column: _probe(rows[column]) for column in free}
+    # Only its name makes a date of 230515.
+    days = [c for c in free if _is_date(written_dates(probes[c]) if c in named else probes[c])]
     return {column: _doubt(column, named) - _USUAL_NAME for column in days}
 
 
