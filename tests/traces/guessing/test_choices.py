@@ -242,3 +242,8 @@ def test_ids_that_differ_in_the_kind_of_space_are_one():
         .otherwise(pl.lit("Anna Berg"))
     )
     assert read(ONE.with_columns(vehicle=name)).fixes["vehicle"].to_list() == ["Anna Berg"] * 120
+
+
+def test_the_option_in_a_note_can_be_typed_as_it_stands():
+    found = read(TRUTH.with_columns(received=TIME + ROW % 5).rename({"time": "GPS time (UTC)"}))
+    assert '(--columns "time=GPS time (UTC)")' in found.notes

@@ -169,3 +169,9 @@ def test_named_places_that_hardly_move_give_way_to_unnamed_ones_that_drive():
 def test_a_vehicles_name_on_a_column_that_shatters_the_driving_counts_for_nothing(decoy, every_s):
     truth = known_trace(every_s)
     assert_is_the_trace(read(truth.select(TIME, LON, LAT, decoy, who=WHO)), truth)
+
+
+def test_sparse_named_positions_do_not_give_way_to_smooth_gauges():
+    truth, driven = known_trace(120), pl.col("driven_m")
+    gauges = {"fuel": (55 - driven / 123_450).round(5), "meter": (20 + driven / 1e5).round(6)}
+    assert_is_the_trace(read(truth.select(WHO, TIME, LON, LAT, **gauges)), truth)

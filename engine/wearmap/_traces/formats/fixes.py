@@ -25,8 +25,8 @@ CHUNK_RECORDS = 2 * SAMPLE_ROWS
 #: The words for other ways to travel, in Google's activity types, Apple's motion states,
 #: TCX, and the track types of sports apps.
 _NOT_DRIVING = re.compile(
-    "walk|runn|hik[ei]|foot|jog|cycl|bik[ei]|subway|ferry|cable ?car|funicular|gondola|flying|flight"
-    "|glid|boat|kayak|canoe|paddl|surfing|swim|skiing|skat|snow|horse|wheelchair|pokemon"
+    "walk|runn|hik[ei]|foot|jog|cycl|bik[ei]|subway|ferry|cable ?car|funicular|gondola|flying"
+    "|flight|glid|boat|kayak|canoe|paddl|surfing|swim|skiing|skat|snow|horse|wheelchair|pokemon"
     r"|\b(run|ride|train|rail(way|road)?|tram(way)?|fly|sail(ing)?|rowing|surf|ski|sled(ding)?)\b"
 )
 #: These come first, as does any class of vehicle: a motorcycle is no cycle, nor a bus ride a ride.

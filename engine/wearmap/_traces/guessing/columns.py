@@ -72,7 +72,7 @@ def find_columns(
     if not is_plain and (denser := _denser(trials, reading)):
         trials = denser
         reading = _first_reading(trials, positions, times, vehicles, free, given)
-    if not _drives(trials, reading) and not given.keys() & {
+    if not _travels(trials, reading) and not given.keys() & {
         "lon",
         "lat",
         "geometry",
@@ -81,7 +81,8 @@ def find_columns(
         unnamed = places.unnamed_positions(sheet, trials.rows, _without(free, reading.time.columns))
         if unnamed.keys() - positions.keys():
             other = _first_reading(trials, unnamed, times, vehicles, free, given)
-            if _drives(trials, other) or trials.driving(reading).moves < 1:
+            is_rival = _drives(trials, other) and places.signs_of_a_gauge(trials, other) < 2
+            if is_rival or trials.driving(reading).moves < 1:
                 positions = unnamed | positions
                 reading = max(reading, other, key=lambda r: trials.driving(r).gain)
 
@@ -163,6 +164,13 @@ def _first_reading(
 def _drives(trials: Trials, reading: Reading) -> bool:
     driving = trials.driving(reading)
     return driving.quality > _PLAIN_DRIVING and driving.gain > _GAIN_A_ROW * trials.rows.height
+
+
+def _travels(trials: Trials, reading: Reading) -> bool:
+    """Sparse fixes are seldom smooth, but they do move, and not in leaps."""
+    driving = trials.driving(reading)
+    moves = driving.jump_share < places.FEW_JUMPS and driving.moves > _THIN * trials.rows.height
+    return moves or _drives(trials, reading)
 
 
 def _denser(trials: Trials, reading: Reading) -> Trials | None:

@@ -24,7 +24,7 @@ _ON_ROADS = 0.3
 #: Positions this near each other are the same but for noise or rounding.
 _SAME_M = 15.0
 #: A pair of columns may be the position if it makes a smaller share of impossible steps.
-_FEW_JUMPS = 0.05
+FEW_JUMPS = 0.05
 #: The doubt that each sign of a gauge leaves.
 _GAUGE = 0.2
 
@@ -82,7 +82,7 @@ def choose_position(
     possible = [p for p in doubts if not geography.is_diagonal(*trials.places(p))] or list(doubts)
     readings = {position: reading._replace(position=position) for position in possible}
     driving = {position: trials.driving(readings[position]) for position in possible}
-    moving = [p for p, d in driving.items() if d.gain > 0 and d.jump_share < _FEW_JUMPS]
+    moving = [p for p, d in driving.items() if d.gain > 0 and d.jump_share < FEW_JUMPS]
     # Beside a true axis, an odometer or a clock drives more smoothly than the other axis does.
     rivals = {
         position
@@ -90,7 +90,7 @@ def choose_position(
         if set(pair[0].columns) & set(pair[1].columns)
         for position in pair
     }
-    signs = {position: _signs_of_a_gauge(trials, readings[position]) for position in rivals}
+    signs = {position: signs_of_a_gauge(trials, readings[position]) for position in rivals}
     if rivals:
         driving |= dict.fromkeys(
             rivals, max(map(driving.__getitem__, rivals), key=lambda d: d.gain)
@@ -114,7 +114,7 @@ def choose_position(
     return trials.settle("position", choose(candidates, _MARGIN, alike), named, _name, _option)
 
 
-def _signs_of_a_gauge(trials: Trials, reading: Reading) -> int:
+def signs_of_a_gauge(trials: Trials, reading: Reading) -> int:
     """One for each axis that only ever goes one way, and one if they differ in their decimals."""
     steps, position = trials.steps(reading), reading.position
     changes = (np.diff(axis)[steps.joined] for axis in steps.points[:2])

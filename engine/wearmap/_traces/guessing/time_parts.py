@@ -1,4 +1,4 @@
-"""Times that are spread over several columns: hour, minute and second; a half of the day; a zone."""
+"""Times spread over several columns: hour, minute and second; a half of the day; a zone."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,5 +1,6 @@
 """Trying readings on a sample, before its axes, its units and its dates are settled."""
 
+import re
 from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple, TypeVar
@@ -105,14 +106,19 @@ class Trials:
                 None,
                 f"its {role} may be {' or '.join(map(name, tied))}; these give different results, "
                 "and the driving does not show which is right",
-                f"Give {' or '.join(f'--columns {option(value)}' for value in tied)}.",
+                f"Give {' or '.join(_flag(option(value)) for value in tied)}.",
             )
         if beaten := [text for text in dict.fromkeys(map(name, others)) if text != name(best)]:
             why = "its driving shows" if choice.by_evidence else "its names and its driving suggest"
             self.notes.append(
                 Note(
                     f"has its {role} in {name(best)}, not in {' or '.join(beaten[:_NAMED])}, as "
-                    f"{why} (--columns {option(best)})"
+                    f"{why} ({_flag(option(best))})"
                 )
             )
         return best
+
+
+def _flag(columns: str) -> str:
+    """The option as it has to be typed, for headings such as ``speed (m/s)``."""
+    return f'--columns "{columns}"' if re.search(r"[^\w=,./-]", columns) else f"--columns {columns}"
