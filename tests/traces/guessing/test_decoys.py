@@ -4,10 +4,11 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.traces.samples import BERLIN, START_S, clock, read
+from tests.traces.samples import BERLIN, START_S, clock, read, write
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import LocalPlane
 
@@ -123,7 +124,7 @@ def test_decoys_beside_the_usual_names_are_passed_over(case):
     assert_is_the_trace(read(table), truth)
 
 
-@settings(max_examples=60)
+@settings(max_examples=150)
 @given(disguised(renamed=True))
 def test_under_any_names_nothing_is_misread_in_silence(case):
     truth, table = case
@@ -135,3 +136,42 @@ def test_under_any_names_nothing_is_misread_in_silence(case):
         refusal = "--columns"
         assert_is_the_trace(found, truth)
     assert "--columns" in refusal
+
+
+GAUGES = {
+    "none": [],
+    "odometer": [(pl.col("driven_m") / 1e5 + 20).round(6)],
+    "hours": [(35.1234 + (TIME - START_S) / 1e4).round(6)],
+    "part of the day": [(TIME % 86_400 / 86_400).round(7)],
+}
+
+
+@pytest.mark.parametrize("gauge", GAUGES)
+@pytest.mark.parametrize("every_s", [1, 10])
+@pytest.mark.parametrize("is_before", [True, False])
+def test_without_a_header_no_clock_or_gauge_is_an_axis(tmp_path, gauge, every_s, is_before):
+    truth = known_trace(every_s).with_columns((LON + 100).round(6), (LAT - 22).round(6))
+    extra = [column.alias("gauge") for column in GAUGES[gauge]]
+    middle = [*extra, LON, LAT] if is_before else [LON, LAT, *extra]
+    table = truth.select(WHO, clock("%T", "Asia/Shanghai"), *middle)
+    found = read(write(tmp_path / "2023-05-15.txt", table, include_header=False))
+    assert_is_the_trace(found, truth)
+
+
+def test_named_places_that_hardly_move_give_way_to_unnamed_ones_that_drive():
+    truth = known_trace(1)
+    table = truth.select(WHO, TIME, p=LON, q=LAT, stop_lon=LON.round(2), stop_lat=LAT.round(2))
+    assert_is_the_trace(read(table), truth)
+
+
+@pytest.mark.parametrize("decoy", [ROW.alias("uid"), (LOT % 360).alias("user")])
+@pytest.mark.parametrize("every_s", [1, 10])
+def test_a_vehicles_name_on_a_column_that_shatters_the_driving_counts_for_nothing(decoy, every_s):
+    truth = known_trace(every_s)
+    assert_is_the_trace(read(truth.select(TIME, LON, LAT, decoy, who=WHO)), truth)
+
+
+def test_sparse_named_positions_do_not_give_way_to_smooth_gauges():
+    truth, driven = known_trace(120), pl.col("driven_m")
+    gauges = {"fuel": (55 - driven / 123_450).round(5), "meter": (20 + driven / 1e5).round(6)}
+    assert_is_the_trace(read(truth.select(WHO, TIME, LON, LAT, **gauges)), truth)
