@@ -4,15 +4,18 @@ import subprocess
 import sys
 import zipfile
 from contextlib import contextmanager
+from threading import Event
 from types import SimpleNamespace
 
 import polars as pl
 import pytest
 from distributed import Client, LocalCluster
+from distributed.comm import CommClosedError
 
 import wearmap
 from tests.pipeline.results import assert_same_results
-from wearmap._execution import cluster, partitions, workers
+from wearmap._base import workers as base_workers
+from wearmap._execution import build, cluster, partitions, reading, workers
 from wearmap._tables import files, text
 
 #: The worker that first calls the function on the command line dies as that returns.
@@ -144,3 +147,84 @@ def test_a_scheduler_without_workers_is_named(town, tmp_path, monkeypatch):
         pytest.raises(wearmap.WearmapError, match="has no workers"),
     ):
         wearmap.run(town.traces, out=tmp_path, scheduler=started.address, **town.options)
+
+
+@pytest.fixture
+def in_this_process():
+    """A cluster whose worker can be held up by a test."""
+    where = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as local:
+        yield local
+
+
+@pytest.mark.parametrize("held_at", ["_has_inputs", "_made"])
+def test_a_task_that_outlives_its_command_stays_out_of_the_next(
+    town, tmp_path, in_this_process, monkeypatch, held_at
+):
+    """A worker may be compiling, or indexing the roads, long after Ctrl-C."""
+    held, go_on = Event(), Event()
+    function, wait, measure_all = getattr(cluster, held_at), base_workers.wait, build.measure_all
+
+    def slow(argument):
+        result = function(argument)
+        if (tmp_path / "unfinished" / "parts").exists():
+            held.set()
+            go_on.wait()
+        return result
+
+    def interrupted(*arguments, **options):
+        if held.is_set():
+            raise KeyboardInterrupt
+        return wait(*arguments, **options)
+
+    def after_the_old_task(*arguments):
+        go_on.set()
+        with Client(in_this_process) as client:
+            client.submit(int).result()  # The worker has one thread.
+        return measure_all(*arguments)
+
+    monkeypatch.setattr(cluster, held_at, slow)
+    monkeypatch.setattr(base_workers, "wait", interrupted)
+    other = {"config": {"driving": {"engine_braking": False}}, **town.options}
+    try:
+        with pytest.raises((KeyboardInterrupt, wearmap.WearmapError)):
+            wearmap.run(
+                town.traces, out=tmp_path, scheduler=in_this_process.scheduler_address, **other
+            )
+        monkeypatch.setattr(build, "measure_all", after_the_old_task)
+        run = wearmap.run(town.traces, out=tmp_path, threads=1, **town.options)
+    finally:
+        go_on.set()
+    assert_same_results(town.whole, run)
+
+
+def test_a_lost_scheduler_is_named_and_the_run_resumes(
+    town, tmp_path, in_parts, in_this_process, monkeypatch
+):
+    lost, has_inputs = Event(), cluster._has_inputs
+
+    def lose_the_scheduler(task):
+        if (tmp_path / "out" / "unfinished" / "parts").exists() and not lost.is_set():
+            lost.set()
+            in_this_process.sync(in_this_process.scheduler.close)
+        return has_inputs(task)
+
+    monkeypatch.setattr(cluster, "_has_inputs", lose_the_scheduler)
+    monkeypatch.setattr(cluster, "_WAIT_S", 6)
+    options = {"out": tmp_path / "out", **town.options}
+    with pytest.raises(wearmap.WearmapError, match="the scheduler was lost"):
+        wearmap.run(in_parts, scheduler=in_this_process.scheduler_address, **options)
+    monkeypatch.setattr(reading, "spill_chunk", None)
+    assert_same_results(town.whole, wearmap.run(in_parts, **options))
+
+
+def test_a_result_that_cannot_be_fetched_is_not_waited_for(
+    town, tmp_path, in_this_process, monkeypatch
+):
+    async def cut_off(*_arguments, **_options):
+        raise CommClosedError
+
+    monkeypatch.setattr(Client, "_gather", cut_off)
+    address = in_this_process.scheduler_address
+    with pytest.raises(wearmap.WearmapError, match="the scheduler was lost"):
+        wearmap.run(town.traces, out=tmp_path, scheduler=address, **town.options)

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache, partial
 from hashlib import blake2b
@@ -9,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING, Any, TypeVar
+from uuid import uuid4
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.folders import damaged
@@ -78,16 +80,17 @@ class Cluster(Workers):
         """Yield the results as they come."""
         sent: dict[int, Task[T]] = {}
 
-        def calls() -> Iterator[Callable[[], tuple[int, list[T]]]]:
+        def calls(mark: Path) -> Iterator[Callable[[], tuple[int, list[T]]]]:
             for number, task in enumerate(tasks):
                 sent[number] = task
-                yield partial(_on_worker, _release(), self._work, number, task)
+                yield partial(_on_worker, _release(), mark, number, task)
 
         with (
             progress(description, total) as advance,
-            self._client.get_executor(pure=False) as executor,
+            _marked(self._work) as mark,
+            _explaining_loss(self._client),
         ):
-            for number, results in as_finished(executor, calls(), 2 * self.count):
+            for number, results in as_finished(_Remote(self._client), calls(mark), 2 * self.count):
                 for result in results:
                     advance(sent.pop(number).size)
                     yield result
@@ -99,15 +102,70 @@ class Cluster(Workers):
             yield from self.here.run(description, sum(task.size for task in left), left)
 
 
-def _on_worker(release: str, work: Path, number: int, task: Task[T]) -> tuple[int, list[T]]:
+class _Remote(Executor):
+    """Dask's own executor waits for ever if the scheduler is lost while a result is fetched."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client = client
+
+    def submit(self, call: Callable[..., T], /, *arguments: Any, **options: Any) -> Future[T]:
+        def hand_over(remote: Any) -> None:
+            if local.set_running_or_notify_cancel():
+                try:
+                    local.set_result(remote.result())
+                except BaseException as error:
+                    local.set_exception(error)
+
+        local: Future[T] = Future()
+        self._client.submit(call, *arguments, pure=False, **options).add_done_callback(hand_over)
+        return local
+
+
+@contextmanager
+def _explaining_loss(client: "Client") -> Iterator[None]:
+    from distributed.comm import CommClosedError
+
+    where = f"--scheduler {client.scheduler.address}" if client.scheduler else "--scheduler"
+    try:
+        yield
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        cause = "the scheduler was lost, or has cancelled the tasks"
+        cure = "See that it runs, and repeat the command: finished work is kept."
+        raise WearmapError(where, cause, cure) from error
+
+
+@contextmanager
+def _marked(work: Path) -> Iterator[Path]:
+    """A file that is there as long as some tasks are wanted.
+
+    Dask cannot stop a task that has begun. Without this, one that outlived its command could put
+    its result among those of a later run, with other settings, in the same folder.
+    """
+    mark = work / DRAFTS / uuid4().hex
+    mark.parent.mkdir(exist_ok=True)
+    mark.touch()
+    try:
+        yield mark
+    finally:
+        mark.unlink(missing_ok=True)
+
+
+def _on_worker(release: str, mark: Path, number: int, task: Task[T]) -> tuple[int, list[T]]:
     """The task's number with its result; with none if its inputs are not at hand."""
     if _release() != release:
         cause = f"a worker has wearmap {_release()}, and this machine {release}"
         raise WearmapError("--scheduler", cause, "Install the same version everywhere.")
-    if not work.is_dir():
+    if not mark.exists():
         cure = "Put the output folder on storage that every worker mounts at the same path."
-        raise WearmapError(work.parent, "a worker cannot see this folder", cure)
-    return number, [task.work(lambda _: None)] if _has_inputs(task) else []
+        raise WearmapError(mark.parents[2], "a worker cannot see this folder", cure)
+
+    def stop_unless_wanted(_amount: float) -> None:
+        if not mark.exists():
+            raise CancelledError
+
+    return number, [task.work(stop_unless_wanted)] if _has_inputs(task) else []
 
 
 def _has_inputs(task: Task[T]) -> bool:

@@ -80,6 +80,7 @@ def read_pieces(
             if judges_logging and number == 0:
                 outcome.by_distance = is_logged_by_distance(batch.fixes)
         outcome.write(draft)
+        advance(0)
         publish(draft, folder)
     return folder
 

@@ -21,7 +21,8 @@ from wearmap._tables.files import File
 
 T = TypeVar("T")
 
-#: Tells how much more of a task is done. It raises if the task is to stop.
+#: Tells how much more of a task is done. It raises if the task is to stop, so a task calls it
+#: before it publishes anything.
 Advance: TypeAlias = Callable[[float], None]
 
 #: In the job's folder, the unfinished work of the tasks.
@@ -118,6 +119,6 @@ def _write(
 ) -> T:
     with draft_folder(work) as folder:
         result = write(folder / target.name)
+        advance(size)
         publish(folder / target.name, target)
-    advance(size)
     return result
