@@ -53,3 +53,19 @@ def test_runs_that_overlap_or_differ_are_refused(tmp_path, traces, options, mess
     with pytest.raises(WearmapError, match=message):
         wearmap.merge([first, second], out=tmp_path / "both")
     assert not (tmp_path / "both").exists()
+
+
+def test_all_traffic_is_the_same_however_the_days_were_run(tmp_path):
+    """Typical driving is pooled over the days of one file of hours."""
+    streets = roads(west=[(0, 0), (800, 0)], east=[(800, 0), (1600, 0)])
+    trips = (drive([(0, 0), (1500, 0)], 8 + day, halts=[(150 * day + 100, 20)]) for day in range(9))
+    days = [fixes(trip, start=NOON + 2 * 86_400 * day) for day, trip in enumerate(trips)]
+    options = {"roads": streets, "config": {"traffic": {"sampling_rate": 0.1}}}
+    whole = run(pl.concat(days), tmp_path / "whole", **options)
+    runs = [run(pl.concat(days[n::2]), tmp_path / str(n), **options) for n in (0, 1)]
+    merged = wearmap.merge(runs, out=tmp_path / "both", report=False)
+    assert_frame_equal(merged.by("link", "hour"), whole.by("link", "hour"), check_exact=True)
+    # All traffic has each link in each hour of a file in memory, however few the probes.
+    for result in (whole, merged):
+        files = sorted(path.stem for path in (result.folder / "activity/hours").iterdir())
+        assert files == ["2024-06-11", "2024-06-25"]

@@ -1,7 +1,7 @@
 """Adding the partitions' sums up into the tables of the activity folder."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,15 +11,13 @@ import polars as pl
 from wearmap._activity.tally.segments import write_segments
 from wearmap._execution.job import Job
 from wearmap._execution.workers import Workers, file_task
-from wearmap._schema.measures import SCALE
 from wearmap._store import kinds
 from wearmap._store.activity import write_frames
 from wearmap._store.adding import Shards, write_hours, write_pieces
-from wearmap._store.clock import DAY_S
+from wearmap._store.hour_files import hour_files
 from wearmap._store.shards import HOURS, PIECES, Shard
 from wearmap_kernels.jit import Ints
 
-_FILE_SECONDS = 2_000_000  # Days share a file until it holds this much driving.
 _COPYING = 8  # A byte of segments is roughly so much quicker to write than one of sums to add.
 
 
@@ -37,8 +35,9 @@ def assemble(
         write = partial(_write_segments, part, threshold, job.timezone)
         files[kinds.segments_name(number)] = write, (part / "segments").stat().st_size // _COPYING
     files[kinds.COVERAGE] = partial(_write_coverage, parts), 1
-    for day, hours in _files(shards[HOURS], job.day_offset_s):
-        name = kinds.hours_name(np.datetime64(day, "D"))
+    driven = {hour: sum(s.seconds for _, s in alike) for hour, alike in shards[HOURS].items()}
+    for name, starts_s in hour_files(driven, job.timezone):
+        hours = {hour_s: shards[HOURS][hour_s] for hour_s in starts_s}
         files[name] = partial(write_hours, hours, job.timezone), _bytes(hours)
     files[kinds.PIECE_HOURS] = partial(write_pieces, shards[PIECES]), _bytes(shards[PIECES])
 
@@ -55,22 +54,6 @@ def _array(part: Path, name: str) -> Ints:
 
 def _bytes(shards: Shards) -> int:
     return sum(shard.size for alike in shards.values() for _, shard in alike)
-
-
-def _files(shards: Shards, day_offset_s: int) -> Iterator[tuple[int, Shards]]:
-    """Group whole days by their driving time, which does not depend on the partitions."""
-    held: Shards = {}
-    first_day = last_day = seconds = 0
-    for hour_s in sorted(shards):
-        day = (hour_s + day_offset_s) // DAY_S
-        if day != last_day and seconds >= _FILE_SECONDS * SCALE:
-            yield first_day, held
-            held, seconds = {}, 0
-        first_day, last_day = first_day if held else day, day
-        held[hour_s] = shards[hour_s]
-        seconds += sum(shard.seconds for _, shard in shards[hour_s])
-    if held:
-        yield first_day, held
 
 
 def _write_segments(part: Path, threshold: int, timezone: str, path: Path) -> None:

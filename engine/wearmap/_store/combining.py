@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from pathlib import Path
 
 import polars as pl
@@ -11,6 +10,7 @@ from wearmap._schema.measures import MEASURES
 from wearmap._store import kinds
 from wearmap._store.activity import Activity, write_frames
 from wearmap._store.facts import Record
+from wearmap._store.hour_files import hour_files
 from wearmap._store.sums import add
 
 _PIECES_AT_ONCE = 20_000
@@ -48,8 +48,7 @@ def combine(runs: Sequence[Activity], max_segments: int, into: Path) -> None:
 
     for name in runs[0].files.names(*kinds.NETWORK.values()):
         runs[0].files.copy(name, into / name)
-    names = [name for run in runs for name in run.files.names(kinds.HOURS)]
-    _combine_hours(names, parts(kinds.HOURS), into)
+    _combine_hours(parts(kinds.HOURS), runs[0].timezone, into)
     pieces = _stacked(parts(kinds.PIECE_HOURS))
     write_frames(_summed_pieces(pieces), pieces.head(0).collect(), into / kinds.PIECE_HOURS)
     trips = pl.concat((run.files.scan(kinds.COVERAGE) for run in runs), how="diagonal")
@@ -67,21 +66,15 @@ def _stacked(parts: Sequence[pl.LazyFrame]) -> pl.LazyFrame:
     return pl.concat(part.select(parts[0].collect_schema().names()) for part in parts)
 
 
-def _combine_hours(names: Sequence[str], parts: Sequence[pl.LazyFrame], into: Path) -> None:
-    """Start a file wherever an input file starts, so that none is much larger than those."""
-    hour = pl.col("hour").dt.convert_time_zone("UTC")
-    spans = [part.select(first=hour.min(), last=hour.max()).collect().row(0) for part in parts]
-    starts: dict[str, datetime] = {}
-    for (first, _), name in sorted(zip(spans, names, strict=True)):
-        starts.setdefault(name, first)
-    ends = [*list(starts.values())[1:], None]
-    for (name, start), end in zip(starts.items(), ends, strict=True):
-        near = [
-            part
-            for part, (first, last) in zip(parts, spans, strict=True)
-            if last >= start and not (end and first >= end)
-        ]
-        rows = _stacked(near).filter(hour >= start, hour < end if end else True)
+def _combine_hours(parts: Sequence[pl.LazyFrame], timezone: str, into: Path) -> None:
+    hour_s = pl.col("hour").dt.epoch("s")
+    held = [dict(part.group_by(hour_s).agg(pl.sum("seconds")).collect().rows()) for part in parts]
+    driven: Counter[int] = Counter()
+    for seconds in held:
+        driven.update(seconds)
+    for name, hours in hour_files(driven, timezone):
+        near = [part for part, own in zip(parts, held, strict=True) if own.keys() & hours]
+        rows = _stacked(near).filter(hour_s.is_between(hours[0], hours[-1]))
         table = _summed(rows, ["hour", "hex", "link", "class"])
         write_frames([table], table.head(0), into / name)
 
