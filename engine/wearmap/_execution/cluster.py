@@ -123,7 +123,7 @@ class _Remote(Executor):
 
 @contextmanager
 def _explaining_loss(client: "Client") -> Iterator[None]:
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     where = f"--scheduler {client.scheduler.address}" if client.scheduler else "--scheduler"
     try:

@@ -20,7 +20,7 @@ _FILE_DAYS = 7
 
 
 def hour_files(driven: Mapping[int, int], timezone: str) -> Iterator[tuple[str, list[int]]]:
-    """Yield each file's name and hours, given the stored `seconds` of each hour by its Unix time."""
+    """Yield each file's name and hours, given the stored `seconds` by each hour's Unix time."""
     offset_s = day_offset_s(timezone)
     days: list[int] = []
     hours: list[int] = []
