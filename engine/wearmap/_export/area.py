@@ -89,9 +89,7 @@ def _read_file(path: Path) -> "GeoDataFrame":
 def _read_shapes(path: Path) -> "GeoDataFrame":
     from wearmap._network.inputs import is_parquet, is_table
     from wearmap._network.read.shapes import read_shapes
-    from wearmap._network.read.vector import is_geojson, list_layers, read_geoparquet, read_layer
-    from wearmap._tables.files import File
-    from wearmap._tables.gis import check_features
+    from wearmap._network.read.vector import list_layers, read_geoparquet, read_layer
 
     if not path.exists():
         raise WearmapError(path, "does not exist", _CURE)
@@ -99,8 +97,6 @@ def _read_shapes(path: Path) -> "GeoDataFrame":
         return read_geoparquet(path)
     if is_table(path):
         return read_shapes(path, []).dropna(subset="geometry")  # Such as a note below the rows.
-    if is_geojson(path):
-        check_features(File(path))
     layers = {
         name: (source, layer)
         for name, (source, layer, kind) in list_layers(path).items()

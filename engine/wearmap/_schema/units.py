@@ -32,7 +32,7 @@ UNITS: dict[str, dict[str, float]] = {
     "deceleration": {"m/s2": 1.0, "g": 9.80665},
     "grade": {"%": 0.01, "m/m": 1.0},
     "wear rate": {"g/h": 1.0, "mg/h": 1e-3, "mg/s": 3.6, "g/s": 3600.0},
-    "rainfall": {"mm": 1.0, "mm/h": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4},
+    "rainfall": {"mm": 1.0, "mm/h": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "l/m2": 1.0},
     "concentration": _CONCENTRATION,
     "mass": {"ng": 1e-12, "pg": 1e-15, "µg": 1e-9, "mg": 1e-6, "g": 1e-3},
     "emission factor": {"mg/km": MG_PER_KM, "µg/km": 1e-12, "g/km": G_PER_KM},
@@ -53,7 +53,7 @@ UNITS: dict[str, dict[str, float]] = {
 _OTHER_SPELLINGS = {
     "km/h": """kph kmph kmhr kmhour kmperhour kilometershour kilometreshour kilometersperhour
         kmt kmu kmstd 公里小时 千米小时 千米时 кмч""",
-    "mph": "mih mileshour milesperhour",
+    "mph": "mih mihr mileshour milesperhour",
     "knots": "knot kts kt kn",
     "m/s": "mps ms1 msec meterssecond metressecond meterspersecond metrespersecond 米秒 мс",
     "s": "sec secs second seconds sek sekunden secondes segundos secondi 秒 초 сек",
@@ -69,7 +69,9 @@ _OTHER_SPELLINGS = {
     "g/h": "ghr",
     "mg/h": "mghr",
     "in": "inch inches",
+    "mm": "millimeter millimeters millimetre millimetres 毫米",
     "mm/h": "mmhr",
+    "µg/m3": "mcgm3",
     "ppm": "ppmv",
     "ppb": "ppbv",
 }

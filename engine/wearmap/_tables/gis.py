@@ -122,7 +122,8 @@ def check_features(file: File) -> None:
         features = document.get("features") if is_collection else [document]
         for feature in features if isinstance(features, list) else ():
             number += 1
-            if isinstance(feature, dict) and feature.get("type") != "Feature":
+            is_marked = not isinstance(feature, dict) or feature.get("type") == "Feature"
+            if not is_marked and "attributes" not in feature:  # Esri's JSON has no such mark.
                 cure = 'Give it "type": "Feature", with a capital F.'
                 where = f"{file.name}, feature {number}"
                 raise WearmapError(where, "is not marked as a feature", cure)

@@ -251,3 +251,20 @@ def test_lines_without_a_class_are_told_of():
     assert "every line is a road" in note
     kinds = ["Local Street", "Bike Path", "Railroad Track"]
     assert read(THREE.assign(type=kinds))[1] == ["road", None, None]
+
+
+@pytest.mark.parametrize(
+    ("limit", "width", "km_h", "width_m"),
+    [
+        ("maxspeed", "width", 30, 24),
+        ("maxspeed (km/h)", "Width [m]", 30, 24),
+        ("Speed limit (mph)", "width (ft)", 48.28, 7.315),
+        ("speed_limit_mph", "width_ft", 48.28, 7.315),
+    ],
+)
+def test_a_heading_gives_the_unit_of_limits_and_widths(limit, width, km_h, width_m):
+    frame = THREE.assign(highway="primary", **{limit: [30, "20 mph", None], width: 24})
+    tags = frame_ways(frame, "roads", NetworkSettings(), []).tags
+    assert float(tags["maxspeed"][0]) == pytest.approx(km_h)
+    assert tags["maxspeed"][1:].to_list() == ["20 mph", None]
+    assert tags["width"].cast(float).to_list() == pytest.approx([width_m] * 3)

@@ -1,3 +1,4 @@
+import json
 import zipfile
 
 import geopandas as gpd
@@ -166,3 +167,20 @@ def test_each_part_of_a_feature_has_its_columns():
 )
 def test_columns_become_tags(columns, tag, expected):
     assert tags_from_columns(pd.DataFrame(columns), "roads", {}, [])[tag].to_list() == expected
+
+
+def test_a_geojson_feature_that_gdal_would_leave_out_is_refused(tmp_path):
+    path = tmp_path / "roads.geojson"
+    text = bare(a=[(0, 0), (200, 0)], b=[(0, 50), (200, 50)]).to_json()
+    path.write_text(text.replace('"Feature"', '"feature"', 1))
+    with pytest.raises(WearmapError, match=r"feature 1.*not marked as a feature"):
+        load(path)
+
+
+def test_esri_json_needs_no_mark_on_its_features(tmp_path):
+    path = tmp_path / "roads.json"
+    line = bare(a=[(0, 0), (200, 0)]).to_crs(4326).geometry[0]
+    feature = {"attributes": {"name": "a"}, "geometry": {"paths": [list(line.coords)]}}
+    layer = {"geometryType": "esriGeometryPolyline", "spatialReference": {"wkid": 4326}}
+    path.write_text(json.dumps(layer | {"features": [feature]}))
+    assert trips(load(path)) == [((0, 0), (200, 0)), ((200, 0), (0, 0))]

@@ -15,6 +15,8 @@ from wearmap._network.read.cells import Cells
 from wearmap._network.read.flags import as_osm_flags
 from wearmap._network.read.flow import Flow
 from wearmap._network.read.ways import KEYS, implies_one_way
+from wearmap._schema.headings import normalised
+from wearmap._schema.units import KM_H, size_of, split_heading
 from wearmap._schema.vocabulary import ROAD_TYPES
 from wearmap._settings.network import RoadColumn
 
@@ -28,6 +30,8 @@ _ALIASES = {key: (key,) for key in KEYS if key not in ("highway", "oneway")} | {
     "other_tags": ("other_tags",),
 }
 _NUMERIC = ("layer", "lanes", "width", "maxspeed")
+#: The tags that have a unit: their kind of quantity, and the size of OpenStreetMap's unit.
+_MEASURED = {"width": ("distance", 1.0), "maxspeed": ("speed", KM_H)}
 
 
 def tags_from_columns(
@@ -51,7 +55,7 @@ def tags_from_columns(
             else classes.choose_class_column(cells, source, warnings)
         )
     tags = pl.DataFrame({"row": np.arange(len(frame))}).with_columns(
-        cells.text(name).alias(key) for key, name in names.items() if name is not None
+        _in_osm_unit(cells, name, key).alias(key) for key, name in names.items() if name is not None
     )
     if is_converted:
         if "oneway" not in names and (name := cells.find("oneway")) is not None:
@@ -74,6 +78,10 @@ def tags_from_columns(
 def _find_columns(cells: Cells, source: str, given: Mapping[RoadColumn, str]) -> dict[str, Any]:
     """The column of each tag; None where the user has said that there is none."""
     names = {key: cells.find(*aliases) for key, aliases in _ALIASES.items()}
+    for key in _MEASURED:
+        usual = set(map(normalised, _ALIASES[key]))
+        stating = (name for name in cells.frame.columns if _stated(name, key)[0] in usual)
+        names[key] = names[key] or next(stating, None)
     names = {key: name for key, name in names.items() if name is not None}
     for key, name in given.items():
         if cells.find(name) is None and name.lower() != "none":
@@ -81,6 +89,23 @@ def _find_columns(cells: Cells, source: str, given: Mapping[RoadColumn, str]) ->
             raise WearmapError(source, f"has no column '{name}'", cure)
         names[_tag_of(key)] = cells.find(name)
     return names
+
+
+def _stated(name: Any, key: str) -> tuple[str | None, float]:
+    """A heading without its unit, if it has one that suits the tag, and that unit in the tag's."""
+    kind, own_size = _MEASURED[key]
+    heading = split_heading(str(name), [kind])
+    size = size_of(heading.unit or "", kind)
+    return (None, 1.0) if size is None else (normalised(heading.name), size / own_size)
+
+
+def _in_osm_unit(cells: Cells, name: Any, key: str) -> pl.Series:
+    """A column as text. Bare numbers are in the heading's unit, as in ``maxspeed (mph)``."""
+    text = cells.text(name)
+    if key not in _MEASURED or (scale := _stated(name, key)[1]) == 1:
+        return text
+    numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    return (numbers * scale).round(3).cast(pl.String).fill_null(text)
 
 
 def _tag_of(column: RoadColumn) -> str:

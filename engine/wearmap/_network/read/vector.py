@@ -22,6 +22,8 @@ from wearmap._network.read.shapes import no_shapes, with_shapes
 from wearmap._network.read.text import is_plain_utf8, read_text
 from wearmap._tables import positions
 from wearmap._tables.encodings import guess_encoding
+from wearmap._tables.files import File
+from wearmap._tables.gis import check_features
 from wearmap_kernels.jit import Floats
 
 #: What GDAL is to open: a path, or the content of a file.
@@ -84,6 +86,8 @@ def _as_utf8(path: Path) -> bytes:
 
 def read_layer(path: Path, source: Source, layer: str) -> gpd.GeoDataFrame:
     """Read one of the layers that `list_layers` found."""
+    if path.is_file() and is_geojson(path):
+        check_features(File(path))
     try:
         with warnings.catch_warnings(action="ignore"):
             return _read_in_any_encoding(path, source, layer)
