@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+import warnings
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -9,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.accuracy.plot import plot_speeds
 from benchmarks.accuracy.runner import Runner
 from benchmarks.accuracy.tables import Tables
+from wearmap import WearmapWarning
 
 
 def main() -> None:
@@ -17,6 +19,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, help="keep the folds' calibrations here, for reuse")
     parser.add_argument("--plot", type=Path, help="also draw the speeds into this PNG file")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", WearmapWarning)  # Most cases are poor traces, on purpose.
     with tempfile.TemporaryDirectory() as scratch:
         with threadpool_limits(1):  # As in benchmarks.calibrate.
             runner = Runner(arguments.work or Path(scratch))

@@ -140,7 +140,7 @@ def test_every_pricing_key_changes_the_result_or_is_named_and_never_both(tmp_pat
 def test_every_measuring_key_changes_a_run_or_is_named_and_price_refuses_it(tmp_path):
     def outcome(run):
         segments = pl.read_parquet(run.folder / "activity" / "segments")
-        return results(run), run.by("hex", "hour").write_csv(), segments.write_csv()
+        return results(run), run.by("hex", "hour").write_csv(), segments.hash_rows().to_list()
 
     traces = drawing.fixes(np.delete(TRIP, 9, axis=0), start=drawing.NOON)
     base, wrong = drawing.run(traces, tmp_path), []

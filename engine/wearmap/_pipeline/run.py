@@ -24,8 +24,8 @@ from wearmap._execution.workers import Workers
 from wearmap._inventory import Inventory, check_pricing
 from wearmap._network import Network, load_network, load_pois, unused_options
 from wearmap._pipeline.compiling import notice_of_compiling
-from wearmap._pipeline.finish import finish_on
 from wearmap._pipeline.preflight import preflight, region_of
+from wearmap._pipeline.remote_finish import finish_on
 from wearmap._pipeline.verdicts import open_and_warn
 from wearmap._schema.measures import MEASURES
 from wearmap._schema.vehicles import PROBE_CLASSES
