@@ -190,6 +190,7 @@ def test_pm_in_a_column_of_its_own(tmp_path):
     found = read(write(tmp_path / "t.csv", table))
     assert_same(found, truth)
     assert found.description["columns"]["time"] == "time + half"
+    assert_same(read(table.select(pl.col("half").alias("AM/PM"), pl.exclude("half"))), truth)
 
 
 def test_a_time_in_parts_can_be_named_by_its_first_columns():

@@ -67,10 +67,14 @@ class TimeParts:
         return replace(time, tails=tuple(tails))
 
     def _is_half_of(self, time: TimeColumns, half: str) -> bool:
-        """AM or PM elsewhere, or beside a 24-hour clock, names a shift or a peak."""
+        """AM or PM may also name a shift or a peak."""
         at, cells = self._rows.columns.index, as_text(self._rows[time.time])
         hours = cells.str.extract(r"(?:^|[ T])(\d\d?)(?::|$)").cast(pl.Int64, strict=False)
-        return at(half) == at(time.columns[-1]) + 1 and hours.is_between(1, 12).all()
+        is_beside = at(half) == at(time.columns[-1]) + 1
+        return (
+            bool(is_beside or names.find([half], ["ampm", "meridiem"]))
+            and hours.is_between(1, 12).all()
+        )
 
     def _joined(self, mark: str, *parts: str) -> tuple[str, Tails] | None:
         if not self._parts.keys() >= set(parts):
