@@ -159,3 +159,9 @@ def test_which_of_two_fixes_at_one_time_is_kept_does_not_depend_on_their_order(t
     rows = np.vstack((STRAIGHT, STRAIGHT[::4] + np.array([0, 9, 0])))
     one, other = (run(rows[::step], tmp_path / str(step)) for step in (1, -1))
     assert saved(one, "seconds").equals(saved(other, "seconds"))
+
+
+def test_rows_without_any_position_are_not_blamed_on_a_column(tmp_path):
+    nowhere = fixes(np.zeros((30, 3)) + np.arange(30)[:, None]).with_columns(lon=0.0, lat=0.0)
+    with pytest.raises(WearmapError, match="no row up to theirs has a position"):
+        run(nowhere, tmp_path)

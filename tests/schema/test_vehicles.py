@@ -22,9 +22,11 @@ def test_a_class_is_known_by_its_name_and_by_each_of_its_words(name):
         ("van", "Pick-up truck, PickupTruck, Truck (light), passenger van, Light Goods Vehicle"),
         ("bus", "rail replacement bus, Motor Coach, school buses, bus/coach, 电动公交车"),
         ("truck", "Heavy Goods Vehicle, delivery truck, car transporter, Truck-Tractor, Camión"),
-        ("motorcycle", "Motor Bike, motorcycle taxi"),
+        ("motorcycle", "Motor Bike, motorcycle taxi, Dirt bike"),
+        ("truck", "Road Train, Tractor Trailer"),
+        ("van", "軽トラック"),
         ("unclassified", "car/van, non-truck, auto rickshaw, LGV, 7"),
-        ("none", "delivery bike, passenger train, cable car"),
+        ("none", "delivery bike, passenger train, cable car, Street car"),
     ],
 )
 def test_a_name_of_several_words(meant, names):

@@ -115,7 +115,7 @@ def test_road_files_in_a_folder_are_passed_over(tmp_path):
     write(tmp_path / "traces.csv", TRUTH)
     found = read(tmp_path)
     assert_same(found, TRUTH)
-    assert "a.geojson was passed over" in found.warnings
+    assert "a.geojson was passed over" in found.notes
     assert "holds no fix" not in found.warnings
     with pytest.raises(WearmapError, match="holds no fixes, but lines without a time for each"):
         read(tmp_path / "d.csv")

@@ -10,7 +10,8 @@ from wearmap._schema.vehicles import UNCLASSIFIED, VEHICLE_CLASSES, VEHICLES
 NOT_MOTORISED = UNCLASSIFIED + 1
 
 _NOT_MOTORISED = """bicycle bike ebike cyclist cycling pedestrian walk walking foot tram train rail
-    subway ferry rail_car tram_car cable_car kick_scooter fahrrad velo bicicleta 自行车 步行"""
+    subway ferry rail_car tram_car street_car streetcar cable_car kick_scooter fahrrad
+    velo bicicleta 自行车 步行"""
 #: Motor vehicles of none of the classes.
 _OTHERS = "tractor rickshaw forklift"
 #: These say what a vehicle is for, so they count only where no other word says what it is.

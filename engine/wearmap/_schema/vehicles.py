@@ -62,7 +62,8 @@ VEHICLES = {
         RoadLoad(235.008, 3.03859, 0.747753, 2059.79, 2059.79),  # 32, 30, all
         words="""lcv delivery pickup minivan ute pick_up pickup_truck pick_up_truck light_truck
             passenger_truck light_commercial light_goods lieferwagen kleintransporter camionnette
-            furgoneta furgone bestelwagen фургон 面包车 轻型货车 皮卡 轻卡""",
+            furgoneta furgone bestelwagen фургон 面包车 轻型货车 皮卡 轻卡
+            軽トラック""",
         rated_as="van",
     ),
     "bus": VehicleClass(
@@ -76,14 +77,14 @@ VEHICLES = {
         RoadLoad(596.526, 0.0, 1.60302, 13800.1, 7000.0),  # 52, 46, 2014-20
         words="""lorry lorries hgv hdv trailer semitrailer tanker heavy_goods truck_tractor
             car_transporter car_carrier lkw lastwagen sattelzug camion caminhao poids_lourd
-            vrachtwagen грузовик 货车 卡车 重型货车 トラック 트럭""",
+            vrachtwagen road_train tractor_trailer грузовик 货车 卡车 重型货车 トラック 트럭""",
         rated_as="truck",
         heavy=True,
     ),
     "motorcycle": VehicleClass(
         RoadLoad(25.1, 0.0, 0.315, 285.0, 285.0),  # 11, 10, all
         words="""motorbike motor_bike motor_cycle moped scooter motorrad moto motocicleta мотоцикл
-            摩托车 オートバイ 오토바이""",
+            dirt_bike 摩托车 オートバイ 오토바이""",
         rated_as="motorcycle",
     ),
 }

@@ -146,10 +146,8 @@ def no_driving(counts: Mapping[str, int], where: object) -> WearmapError:
     found = ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in dropped.items())
     cause = f"no driving found in {counts.get('fixes_read', 0):,} fixes"
     commonest = max(dropped, key=dropped.__getitem__, default="")
-    commonest = "no_fix" if commonest == "before_first_fix" else commonest
-    why = (
-        f"Most were dropped because {DROP_CAUSES[commonest]}. " if commonest in DROP_CAUSES else ""
-    )
+    causes = DROP_CAUSES | {"before_first_fix": "no row up to theirs has a position"}
+    why = f"Most were dropped because {causes[commonest]}. " if commonest in causes else ""
     return WearmapError(
         where,
         f"{cause} (dropped: {found})" if found else cause,

@@ -85,6 +85,7 @@ class TimeColumns:
     count_unit: str = "s"
     tails: Tails = ()
     date_tails: Tails = ()
+    titled_zone: str | None = None  # As the lines above the header state it.
 
     @property
     def columns(self) -> list[str]:
@@ -94,8 +95,8 @@ class TimeColumns:
 
     @property
     def named_zone(self) -> str | None:
-        """The zone in the headings."""
-        return zone_of_headings(filter(None, (self.time, self.date)))
+        """The zone in the headings, or else in a title."""
+        return zone_of_headings(filter(None, (self.time, self.date))) or self.titled_zone
 
     @property
     def undated(self) -> bool:

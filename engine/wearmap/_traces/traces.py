@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from wearmap._base.errors import WearmapError, suggest
-from wearmap._base.remarks import notes_in, warnings_in
+from wearmap._base.remarks import Note, notes_in, warnings_in
 from wearmap._settings.keys import idle_warnings
 from wearmap._settings.traces import TraceSettings
 from wearmap._traces.guessing.columns import given_columns
@@ -132,7 +132,7 @@ def open_traces(traces: Any, settings: TraceSettings, roads: RoadDistance | None
     inputs, passed_over = list_inputs(traces)
     context = ReadingContext(settings, roads)
     for name in passed_over:
-        context.warn(name, "was passed over, since its name is not that of a trace file")
+        context.warn(name, Note("was passed over, since its name is not that of a trace file"))
     names = vehicle_names(inputs)
     return Traces([Source(*pair, context) for pair in zip(inputs, names, strict=True)], context)
 

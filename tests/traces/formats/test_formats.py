@@ -205,7 +205,7 @@ def test_layouts_mix_in_a_folder_a_pattern_and_an_archive(tmp_path):
     for traces in (folder, [folder, folder / "a.csv"], tmp_path / "May*", tmp_path / "all.zip"):
         found = read(traces)
         assert_same(found._replace(fixes=found.fixes.drop("speed_m_s")), truth)
-        assert "README.txt was passed over" in found.warnings
+        assert "README.txt was passed over" in found.notes
         assert "empty.csv holds no fix" in found.warnings
 
 

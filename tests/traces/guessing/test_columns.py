@@ -129,3 +129,8 @@ def test_vehicles_that_drive_at_different_times_are_told_apart_by_the_heading(na
 
 def test_one_make_for_all_is_not_the_vehicle():
     assert_same(read(IN_TURN.with_columns(vehicle_id="vehicle", vehicle=pl.lit("Ford"))), IN_TURN)
+
+
+def test_a_unit_of_speed_that_is_not_known_is_named():
+    in_feet = TRUTH.with_columns(pl.col("speed") / 0.3048).rename({"speed": "speed (ft/s)"})
+    assert "'speed (ft/s)' in a unit that is not known" in read(in_feet).warnings

@@ -234,3 +234,20 @@ def test_a_count_from_zero_is_no_time_of_the_day_in_the_name(tmp_path):
     found = read(write(path, TRUTH.with_columns(TIME - START_S + 8 * 3600)))
     assert_same(found, TRUTH)
     assert not found.warnings
+
+
+def test_a_title_gives_the_zone_of_its_own_file_only(tmp_path):
+    first, second = TRUTH.partition_by("vehicle")
+    in_utc = first.with_columns(time=clock("%F %T", "UTC")).write_csv()
+    write(tmp_path / "a.csv", "# Times are in UTC\n" + in_utc)
+    write(tmp_path / "b.csv", second.with_columns(time=clock("%F %T")))
+    found = read(tmp_path)
+    assert_same(found, TRUTH)
+    assert "in its title" in found.notes
+    assert not found.warnings
+
+
+def test_an_unknown_zone_in_the_heading_is_named():
+    found = read(TRUTH.with_columns(time=clock("%F %T")).rename({"time": "time (QQT)"}))
+    assert_same(found, TRUTH)
+    assert "'QQT', which is not known" in found.warnings

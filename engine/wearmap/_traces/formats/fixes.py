@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from wearmap._base.remarks import Note
 from wearmap._schema.class_names import class_code
 from wearmap._schema.headings import words_of
 from wearmap._schema.vehicles import UNCLASSIFIED
@@ -126,7 +127,7 @@ class PassedOver(Sheet):
         super().__init__(name, form)
         self.rows_word = f"fixes, but {holds}"
         self.details["passed_over"] = holds
-        self.warnings.append(f"was passed over, since it holds {holds}")
+        self.warnings.append(Note(f"was passed over, since it holds {holds}"))
 
     def estimate_rows(self) -> int:
         return 0

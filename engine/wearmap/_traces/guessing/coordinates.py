@@ -111,7 +111,9 @@ class Coordinates:
                 raise _unknown_axes(sheet, columns, ways)
             if choice.best.value and columns.ordered:
                 why = next(reason for reason in exchanged if reason not in kept)
-                warn(f"has latitude and longitude swapped (only then {why}); they were put right")
+                swapped = f"has latitude and longitude swapped (only then {why})"
+                unless = ", unless it is the roads that have" * why.endswith("roads")
+                warn(f"{swapped}{unless}; they were put right")
             return choice.best.value
         return False
 

@@ -15,12 +15,16 @@ import polars as pl
 
 from wearmap._base.geodesy import distance_m
 from wearmap._base.remarks import Note
+from wearmap._schema.units import split_heading
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.dates import DateOrder
+from wearmap._tables.names import find
 from wearmap._tables.numbers import as_text
 from wearmap._tables.positions import to_wgs84
 from wearmap._tables.sheet import Sheet
 from wearmap._tables.times import FIRST_MS
+from wearmap._tables.titles import ZONE_NAMES, zone_in_titles
+from wearmap._tables.zones import unknown_zone_in
 from wearmap._traces.guessing import geography
 from wearmap._traces.guessing.columns import find_columns
 from wearmap._traces.guessing.positions import Positions
@@ -28,7 +32,7 @@ from wearmap._traces.guessing.quality import believed
 from wearmap._traces.guessing.speeds import SpeedScale, measure_scale, stated_unit
 from wearmap._traces.guessing.steps import Points, Steps
 from wearmap._traces.guessing.times import is_ambiguous, may_be_year_first
-from wearmap._traces.layout import DATUM_NAMES, Layout, short_year_error
+from wearmap._traces.layout import DATUM_NAMES, Layout, TimeColumns, short_year_error
 
 #: So many rows, shared among a group's files, are its pooled evidence.
 _POOL_ROWS = 60_000
@@ -115,6 +119,7 @@ class FileGroup:
         layout = replace(
             layout,
             position=position,
+            time=_with_titled_zone(sheet, layout.time, warn),
             crs=crs,
             timezone=settings.timezone or self._zone(*to_wgs84(*degrees, crs)),
             has_spaced_ids=any(_has_spaces(rows[c]) for c in (layout.vehicle, layout.trip) if c),
@@ -188,6 +193,11 @@ class FileGroup:
             return replace(layout, speed=None)
         if stated and unit != stated:
             warn(f"has '{column}' in {unit}, not in {stated}, as its positions show")
+        elif not stated and "/" in (split_heading(column).unit or ""):
+            warn(
+                f"has '{column}' in a unit that is not known, so it was read in {unit}, the "
+                "nearest by its positions; convert it, or give --columns speed=none"
+            )
         elif not stated and unit != "m/s":
             warn(Note(f"has '{column}' in {unit}, as its positions show"))
         return replace(layout, speed_unit=unit)
@@ -207,6 +217,21 @@ class FileGroup:
                 scale = measure_scale(steps, _speeds(rows, layout)) or scale
             self._pool_scale, self._pool_measured = scale, True
         return self._pool_scale
+
+
+def _with_titled_zone(sheet: Sheet, time: TimeColumns, warn: Callable[[str], None]) -> TimeColumns:
+    """Each file's titles are its own, though its columns are those of the group."""
+    if time.unix_unit or time.named_zone:
+        return time
+    if not find(sheet.columns, ZONE_NAMES) and (zone := zone_in_titles(sheet.titles)):
+        warn(Note(f"has the time zone {zone} in its title"))
+        return replace(time, titled_zone=zone)
+    if unknown := unknown_zone_in(time.time):
+        warn(
+            f"has the zone '{unknown}', which is not known, so times without an offset were taken "
+            "as local; if they are not, give the offset, as in 'time (UTC+8)'"
+        )
+    return time
 
 
 def _doubt_epoch(

@@ -7,6 +7,7 @@ import polars as pl
 
 from wearmap._tables import names
 from wearmap._tables.numbers import as_text, parse_numbers
+from wearmap._tables.titles import ZONE_NAMES
 from wearmap._traces.layout import Tails, TimeColumns
 
 #: Each part's names, and the range of its values.
@@ -18,7 +19,7 @@ _PARTS = {
     "minute": ("minute minutes min minuto минута 分", 0, 60),
     "second": ("second seconds sec secs ss sekunde seconde segundo secondo секунда 秒", 0, 61),
 }
-_ZONE = "timezone tz zone utcoffset tzoffset timezoneoffset zeitzone 时区"
+_ZONE = (*ZONE_NAMES, "zone", "utcoffset", "tzoffset", "timezoneoffset")
 _OFFSET, _HALF = r"(?i)^(utc|z|(utc|gmt)?[-+]\d\d:?\d\d)$", r"(?i)^[ap]\.?m\.?$"
 _TO_THE_MINUTE = r"(^|[ T])\d\d?:\d\d$"
 _PROBE_ROWS = 300
@@ -44,7 +45,7 @@ class TimeParts:
         self.clock = self._joined(":", "hour", "minute", "second")
         texts = [column for column in free if rows[column].dtype == pl.String]
         self._halves = [column for column in texts if self._matches(column, _HALF)]
-        zones = names.find_all(texts, _ZONE.split())
+        zones = names.find_all(texts, _ZONE)
         self._zones = [column for column in zones if self._matches(column, _OFFSET)][:1]
 
     @property
