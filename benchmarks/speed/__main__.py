@@ -16,7 +16,10 @@ from benchmarks.speed.peers import FAST, THINNED, TUNED, Row
 _LABELS = {
     peers.ACCURATE: ("right", (-2, -13)),
     THINNED: ("left", (2, -13)),
-    "Valhalla": ("right", (-2, 6)),
+    TUNED: ("right", (-2, 6)),
+    "Valhalla": ("right", (0, 6)),
+    "OSRM": ("center", (6, 6)),
+    "wearmap": ("left", (2, 6)),
 }
 
 
@@ -72,7 +75,7 @@ def plot(rows: Sequence[Row], path: Path) -> None:
                 place = {"xytext": offset, "ha": side}
                 axes.annotate(row.matcher, point, textcoords="offset points", size=9, **place)
             title = f"{data}, a fix every {interval_s} s"
-            axes.set(xscale="log", xlim=(2e3, 4e7), ylim=(0, top), title=title)
+            axes.set(xscale="log", xlim=(1e3, 5e7), ylim=(0, top), title=title)
             axes.spines[["top", "right"]].set_visible(False)
     figure.supxlabel("fixes matched per second on one core", size=10)
     figure.supylabel("route mismatch (%)", size=10)

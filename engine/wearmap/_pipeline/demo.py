@@ -5,7 +5,7 @@ from pathlib import Path
 from wearmap._base.folders import AnyPath
 from wearmap._base.progress import progress
 from wearmap._inventory import Inventory, access
-from wearmap._pipeline.compiling import notice_of_compiling
+from wearmap._pipeline.compiling import compiling_ahead
 from wearmap._pipeline.explain import explain
 from wearmap._pipeline.finish import finish
 from wearmap._pipeline.run import run
@@ -17,7 +17,7 @@ from wearmap._synthetic import write_demo_inputs
 _FIRST_RUN = "measured"
 
 
-@notice_of_compiling()
+@compiling_ahead
 def demo(out: AnyPath = "demo", *, overwrite: bool = False) -> Inventory:
     """Write a small hilly town and a day of noisy traces into ``OUT/input``, run and explain them.
 

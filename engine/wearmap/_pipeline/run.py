@@ -23,7 +23,7 @@ from wearmap._execution.reference import describe, read_reference
 from wearmap._execution.workers import Workers
 from wearmap._inventory import Inventory, check_pricing
 from wearmap._network import Network, load_network, load_pois, unused_options
-from wearmap._pipeline.compiling import notice_of_compiling
+from wearmap._pipeline.compiling import compiling_ahead
 from wearmap._pipeline.preflight import preflight, region_of
 from wearmap._pipeline.remote_finish import finish_on
 from wearmap._pipeline.verdicts import open_and_warn
@@ -46,7 +46,7 @@ _ABOUT_SPLINE = (
 )
 
 
-@notice_of_compiling()
+@compiling_ahead
 def run(
     traces: Any,
     *,
