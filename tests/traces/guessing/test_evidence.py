@@ -195,3 +195,20 @@ def test_a_crs_that_puts_the_traces_at_sea_is_pointed_out():
     metres = moved(TRUTH, Transformer.from_crs(4326, 32633, always_xy=True).transform)
     assert "at sea" not in read(metres, crs="EPSG:32633").warnings
     assert "lies at sea if it is in EPSG:32626" in read(metres, crs="EPSG:32626").warnings
+
+
+def test_small_files_in_one_town_share_a_search_of_the_roads_and_a_swapped_one_is_seen(tmp_path):
+    truth = driving(vehicles=[f"{k:02}" for k in range(8)], fixes=60)
+    searches = []
+
+    def roads(lon, lat):
+        searches.append(lon[0])
+        return roads_under(truth)(lon, lat)
+
+    for number, part in enumerate(truth.partition_by("vehicle")):
+        swapped = part.with_columns(lon=pl.col("lat"), lat=pl.col("lon"))
+        write(tmp_path / f"{number}.csv", swapped if number == 5 else part)
+    found = read(tmp_path, roads)
+    assert_same(found, truth)
+    assert "5.csv has latitude and longitude swapped" in found.warnings
+    assert len(searches) < 8

@@ -1,7 +1,7 @@
 """Deciding what a file's coordinates are: right where the evidence is clear, an error where not."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -14,7 +14,14 @@ from wearmap._tables.sheet import Sheet
 from wearmap._traces.guessing import geography
 from wearmap._traces.guessing.geography import SHIFTED_ROADS, DatumFit
 from wearmap._traces.guessing.scales import are_degrees
-from wearmap._traces.guessing.scoring import AT_OFFSET, IN_RANGE, Candidate, Surroundings, choose
+from wearmap._traces.guessing.scoring import (
+    AT_OFFSET,
+    IN_RANGE,
+    LIES_ON_ROADS,
+    Candidate,
+    Surroundings,
+    choose,
+)
 from wearmap._traces.layout import DATUM_NAMES
 from wearmap_kernels.jit import Floats
 
@@ -23,6 +30,7 @@ _CHINA = ("Asia/Shanghai", "Asia/Urumqi")
 #: times' offset outranks it; it ties with columns' names; and only roads outrank the user.
 _SAID_BY_WKT, _SAID_BY_NAMES, _SAID_BY_USER = AT_OFFSET / 2, AT_OFFSET, 1.9
 _MARGIN = 0.05
+_AT_HOME_DEG = 0.5
 #: A file needs this many different places to have another datum than its group.
 _ENOUGH_PLACES = 60
 
@@ -74,6 +82,19 @@ class Coordinates:
             return stated or "wgs84"
         return given or stated or "wgs84"
 
+    @cached_property
+    def _home(self) -> tuple[float, float] | None:
+        """The middle of the group, if it lies on the roads as written, and far away if swapped."""
+        if not len(self._pool[0]) or LIES_ON_ROADS not in self._surroundings.support(*self._pool):
+            return None
+        x, y = geography.centre(*self._pool)
+        return (x, y) if abs(x - y) > 4 * _AT_HOME_DEG else None
+
+    def _is_at_home(self, x: Floats, y: Floats) -> bool:
+        """Whether a file is in its group's town, which saves each small file a search of roads."""
+        home = self._home
+        return home is not None and np.hypot(x - home[0], y - home[1]).max() < _AT_HOME_DEG
+
     def _is_swapped(
         self,
         sheet: Sheet,
@@ -89,6 +110,8 @@ class Coordinates:
             doubt = _SAID_BY_WKT * columns.ordered
         else:
             doubt = _SAID_BY_NAMES * columns.ordered
+        if doubt > _MARGIN and not is_projected(crs) and self._is_at_home(*points):
+            return False
         for x, y in (points, self._pool):
             ways = [(x, y), (y, x)]
             if is_projected(crs):
@@ -97,7 +120,10 @@ class Coordinates:
                 return False
             elif not any(possible):
                 continue
-            kept, exchanged = (self._surroundings.support(*way) for way in ways)
+            kept = self._surroundings.support(*ways[0])
+            if doubt > _MARGIN and LIES_ON_ROADS in kept:
+                return False  # Nothing can outrank it.
+            exchanged = self._surroundings.support(*ways[1])
             choice = choose(
                 [
                     Candidate(False, 0.0, support=sum(kept.values())),
@@ -112,7 +138,7 @@ class Coordinates:
             if choice.best.value and columns.ordered:
                 why = next(reason for reason in exchanged if reason not in kept)
                 swapped = f"has latitude and longitude swapped (only then {why})"
-                unless = ", unless it is the roads that have" * why.endswith("roads")
+                unless = ", unless it is the roads that have" * (why == LIES_ON_ROADS)
                 warn(f"{swapped}{unless}; they were put right")
             return choice.best.value
         return False

@@ -19,10 +19,10 @@ from wearmap._schema.units import split_heading
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.dates import DateOrder
 from wearmap._tables.names import find
-from wearmap._tables.numbers import as_text
+from wearmap._tables.numbers import as_text, parse_numbers
 from wearmap._tables.positions import to_wgs84
 from wearmap._tables.sheet import Sheet
-from wearmap._tables.times import FIRST_MS
+from wearmap._tables.times import FIRST_MS, UNIX_UNITS_MS, unix_unit
 from wearmap._tables.titles import ZONE_NAMES, zone_in_titles
 from wearmap._tables.zones import unknown_zone_in
 from wearmap._traces.guessing import geography
@@ -129,7 +129,7 @@ class FileGroup:
         if is_open and (written := may_be_year_first(layout.time, rows)):
             raise short_year_error(sheet, written)
         if layout.time.unix_unit and not sheet.standard:
-            _doubt_epoch(sheet, rows, layout, warn)
+            _doubt_epoch(rows, layout, warn)
         if layout.quality.columns:
             layout = _with_believed_quality(sample, layout, warn)
         if layout.speed or not self._checked:
@@ -234,12 +234,12 @@ def _with_titled_zone(sheet: Sheet, time: TimeColumns, warn: Callable[[str], Non
     return time
 
 
-def _doubt_epoch(
-    sheet: Sheet, rows: pl.DataFrame, layout: Layout, warn: Callable[[str], None]
-) -> None:
+def _doubt_epoch(rows: pl.DataFrame, layout: Layout, warn: Callable[[str], None]) -> None:
     """Apple's seconds from 2001, FIT's from 1989 and .NET's ticks all pass for early Unix times."""
-    ms = layout.read_times(sheet, rows.gather_every(rows.height // 50 + 1)).ms.median()
-    if isinstance(ms, float) and ms < _FIRST_TRACES_MS:
+    middle = parse_numbers(rows[layout.time.time], layout.decimal_comma).median()
+    if not isinstance(middle, float) or not (unit := unix_unit(middle)):
+        return
+    if middle * UNIX_UNITS_MS[unit] < _FIRST_TRACES_MS:
         warn(
             f"has times from before 2000 if '{layout.time.time}' is in Unix time; if it counts "
             "from another day than 1 January 1970, write the times as dates"
@@ -276,7 +276,12 @@ def _speeds(rows: pl.DataFrame, layout: Layout) -> np.ndarray:
 
 
 def _has_spaces(ids: pl.Series) -> bool:
-    return ids.dtype == pl.String and ids.str.contains(r"[\s\u200b\ufeff\p{M}]").any()
+    if ids.dtype != pl.String or not ids.count():
+        return False
+    # A small file has one plain ID, as a rule, and Polars is slow to prepare this search.
+    if (first := str(ids.min())) == ids.max() and first.isascii():
+        return any(map(str.isspace, first))
+    return ids.str.contains(r"[\s\u200b\ufeff\p{M}]").any()
 
 
 def _steps(

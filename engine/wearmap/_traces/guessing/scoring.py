@@ -107,6 +107,10 @@ def _fresh(steps: Steps, track: Ints) -> Ints:
     return kept[np.append(True, moved)[: len(kept)]]
 
 
+#: The strongest support that a place can have.
+LIES_ON_ROADS = "does it lie on the roads"
+
+
 class Surroundings(NamedTuple):
     """What is known of where the traces are, apart from their coordinates."""
 
@@ -121,7 +125,7 @@ class Surroundings(NamedTuple):
         lon, lat = geography.in_range(lon, lat)
         found = {"are its latitudes in range": ON_EARTH}
         if self.roads and geography.is_covered(lon, lat, self.roads):
-            return found | {"does it lie on the roads": _ON_ROADS + 2 * ON_LAND}
+            return found | {LIES_ON_ROADS: _ON_ROADS + 2 * ON_LAND}
         centre = geography.centre(lon, lat)
         if not geography.is_land(*centre):
             return found
