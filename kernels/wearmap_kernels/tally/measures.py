@@ -190,7 +190,8 @@ def run_along(
 def up_to(sums: Floats, moment: Moment, column: int) -> Lanes:
     """Running sums in whole ticks. Rounding them, and not their differences, loses nothing."""
     at = moment[0] * sums.shape[1] + column
-    before, after = load(sums, at), load(sums, at + sums.shape[1])
+    # No row follows a trip's end, and even nought times what lies there may be NaN.
+    before, after = load(sums, at), load(sums, at + sums.shape[1] * (moment[1] > 0))
     ticks = before * TICKS + at_least(after - before, 0) * moment[1]
     return math.floor(at_most(ticks + 0.5, _LARGEST_IN_LANES))
 
