@@ -212,3 +212,12 @@ def test_small_files_in_one_town_share_a_search_of_the_roads_and_a_swapped_one_i
     assert_same(found, truth)
     assert "5.csv has latitude and longitude swapped" in found.warnings
     assert len(searches) < 8
+
+
+def test_one_file_on_the_roads_does_not_vouch_for_the_swapped_others(tmp_path):
+    truth = driving(vehicles=[f"{k:02}" for k in range(6)], fixes=40).drop("speed")
+    for number, part in enumerate(truth.partition_by("vehicle")):
+        write(tmp_path / f"{number}.csv", part if number == 5 else swapped(part))
+    found = read(tmp_path, roads_under(truth))
+    assert_same(found, truth)
+    assert "latitude and longitude swapped" in found.warnings

@@ -85,9 +85,11 @@ class Coordinates:
     @cached_property
     def _home(self) -> tuple[float, float] | None:
         """The middle of the group, if it lies on the roads as written, and far away if swapped."""
-        if not len(self._pool[0]) or LIES_ON_ROADS not in self._surroundings.support(*self._pool):
+        if not len(self._pool[0]):
             return None
         x, y = geography.centre(*self._pool)
+        if LIES_ON_ROADS not in self._surroundings.support(np.array([x]), np.array([y])):
+            return None
         return (x, y) if abs(x - y) > 4 * _AT_HOME_DEG else None
 
     def _is_at_home(self, x: Floats, y: Floats) -> bool:
