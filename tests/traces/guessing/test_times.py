@@ -251,3 +251,40 @@ def test_an_unknown_zone_in_the_heading_is_named():
     found = read(TRUTH.with_columns(time=clock("%F %T")).rename({"time": "time (QQT)"}))
     assert_same(found, TRUTH)
     assert "'QQT', which is not known" in found.warnings
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Times are not in UTC",
+        "Timestamps are converted from UTC to local time",
+        "Time zone: (UTC+01:00) Amsterdam, Berlin, Bern",
+        "Time zone:,(UTC+01:00) Amsterdam",
+        "Time zone: CET/CEST",
+        "Server time zone: UTC",
+        "Journey times in Berlin WEST",
+    ],
+)
+def test_a_title_that_only_mentions_a_zone_shifts_no_time(tmp_path, title):
+    rows = TRUTH.with_columns(time=clock("%F %T")).write_csv()
+    found = read(write(tmp_path / "t.csv", f"{title}\n{rows}"))
+    assert_same(found, TRUTH)
+    assert "among other words" in found.warnings
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Fleet export. All times are given in UTC. Speeds in m/s",
+        "Times in GMT",
+        "Time zone:,UTC",
+        "Time zone: Africa/Accra",
+        "Time zone: Greenwich mean time",
+        "utc_offset_seconds,0",
+    ],
+)
+def test_a_title_that_states_a_zone_is_heeded(tmp_path, title):
+    rows = TRUTH.with_columns(time=clock("%F %T", "UTC")).write_csv()
+    found = read(write(tmp_path / "t.csv", f"{title}\n{rows}"))
+    assert_same(found, TRUTH)
+    assert not found.warnings

@@ -16,6 +16,7 @@ import polars as pl
 from wearmap._base.geodesy import distance_m
 from wearmap._base.remarks import Note
 from wearmap._schema.units import split_heading
+from wearmap._schema.zones import LOCAL
 from wearmap._settings.traces import TraceSettings
 from wearmap._tables.dates import DateOrder
 from wearmap._tables.names import find
@@ -23,7 +24,7 @@ from wearmap._tables.numbers import as_text, parse_numbers
 from wearmap._tables.positions import to_wgs84
 from wearmap._tables.sheet import Sheet
 from wearmap._tables.times import FIRST_MS, UNIX_UNITS_MS, unix_unit
-from wearmap._tables.titles import ZONE_NAMES, zone_in_titles
+from wearmap._tables.titles import ZONE_NAMES, plain_zone_in_titles, zone_in_titles
 from wearmap._tables.zones import unknown_zone_in
 from wearmap._traces.guessing import geography
 from wearmap._traces.guessing.columns import find_columns
@@ -116,12 +117,13 @@ class FileGroup:
             rows = next((part for part in chunks if len(self._positions.as_written(part)[0])), rows)
             sample, (x, y) = FileSample(sheet, rows), self._positions.as_written(rows)
         position, crs, degrees = self._positions.settle(sheet, rows, (x, y), warn)
+        timezone = settings.timezone or self._zone(*to_wgs84(*degrees, crs))
         layout = replace(
             layout,
             position=position,
-            time=_with_titled_zone(sheet, layout.time, warn),
+            time=_with_titled_zone(sheet, layout.time, timezone, warn),
             crs=crs,
-            timezone=settings.timezone or self._zone(*to_wgs84(*degrees, crs)),
+            timezone=timezone,
             has_spaced_ids=any(_has_spaces(rows[c]) for c in (layout.vehicle, layout.trip) if c),
             date_order=settings.date_order or self._date_order(rows),
         )
@@ -219,13 +221,21 @@ class FileGroup:
         return self._pool_scale
 
 
-def _with_titled_zone(sheet: Sheet, time: TimeColumns, warn: Callable[[str], None]) -> TimeColumns:
+def _with_titled_zone(
+    sheet: Sheet, time: TimeColumns, place: str, warn: Callable[[str], None]
+) -> TimeColumns:
     """Each file's titles are its own, though its columns are those of the group."""
     if time.unix_unit or time.named_zone:
         return time
     if not find(sheet.columns, ZONE_NAMES) and (zone := zone_in_titles(sheet.titles)):
-        warn(Note(f"has the time zone {zone} in its title"))
-        return replace(time, titled_zone=zone)
+        if plain := plain_zone_in_titles(sheet.titles):
+            warn(Note(f"has the time zone {plain} in its title"))
+            return replace(time, titled_zone=plain)
+        if zone not in (LOCAL, place):
+            warn(
+                f"has a title that mentions the zone {zone} among other words, so times without an "
+                "offset were taken as local; if they are not, give the offset, as in 'time (UTC+8)'"
+            )
     if unknown := unknown_zone_in(time.time):
         warn(
             f"has the zone '{unknown}', which is not known, so times without an offset were taken "
