@@ -118,15 +118,24 @@ def check_features(file: File) -> None:
     """Refuse GeoJSON with a feature that is not marked as one, which GDAL would leave out."""
     number = 0
     for document in documents(Lines(file)):
-        is_collection = isinstance(document, dict) and "geometry" not in document
+        is_collection = isinstance(document, dict) and (
+            "geometry" not in document or document.get("type") == "FeatureCollection"
+        )
         features = document.get("features") if is_collection else [document]
         for feature in features if isinstance(features, list) else ():
             number += 1
             is_marked = not isinstance(feature, dict) or feature.get("type") == "Feature"
-            if not is_marked and "attributes" not in feature:  # Esri's JSON has no such mark.
+            if not is_marked and not _is_esri(feature):
                 cure = 'Give it "type": "Feature", with a capital F.'
                 where = f"{file.name}, feature {number}"
                 raise WearmapError(where, "is not marked as a feature", cure)
+
+
+def _is_esri(feature: dict[str, Any]) -> bool:
+    """Esri's JSON has no mark on its features, and need not give them attributes."""
+    shape = feature.get("geometry")
+    keys = shape.keys() if isinstance(shape, dict) else set()
+    return "attributes" in feature or not keys.isdisjoint(("paths", "rings", "points", "x"))
 
 
 def _record_types(rows: pl.DataFrame) -> dict[str, pl.DataType]:

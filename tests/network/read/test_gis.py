@@ -177,10 +177,18 @@ def test_a_geojson_feature_that_gdal_would_leave_out_is_refused(tmp_path):
         load(path)
 
 
-def test_esri_json_needs_no_mark_on_its_features(tmp_path):
+@pytest.mark.parametrize("columns", [{"attributes": {"name": "a"}}, {}])
+def test_esri_json_needs_no_mark_on_its_features(tmp_path, columns):
     path = tmp_path / "roads.json"
     line = bare(a=[(0, 0), (200, 0)]).to_crs(4326).geometry[0]
-    feature = {"attributes": {"name": "a"}, "geometry": {"paths": [list(line.coords)]}}
+    feature = columns | {"geometry": {"paths": [list(line.coords)]}}
     layer = {"geometryType": "esriGeometryPolyline", "spatialReference": {"wkid": 4326}}
     path.write_text(json.dumps(layer | {"features": [feature]}))
+    assert trips(load(path)) == [((0, 0), (200, 0)), ((200, 0), (0, 0))]
+
+
+def test_a_collection_with_a_geometry_of_its_own_is_no_feature(tmp_path):
+    path = tmp_path / "roads.geojson"
+    collection = json.loads(bare(a=[(0, 0), (200, 0)]).to_crs(4326).to_json())
+    path.write_text(json.dumps(collection | {"geometry": None}))
     assert trips(load(path)) == [((0, 0), (200, 0)), ((200, 0), (0, 0))]
