@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from wearmap._schema.zones import LOCAL
 from wearmap._tables.clocks import as_clocks, take_ranges
 from wearmap._tables.dates import AmbiguousDateError
 from wearmap._tables.numbers import is_blank, parse_numbers
@@ -18,7 +19,7 @@ from wearmap._tables.times import (
     to_utc,
     zone_of_headings,
 )
-from wearmap._tables.titles import ZONE_NAMES, zone_in_titles, zone_named
+from wearmap._tables.titles import ZONE_NAMES, plain_zone_in_titles, zone_in_titles, zone_named
 from wearmap._tables.zones import AmbiguousZoneError, unknown_zone_in
 
 if TYPE_CHECKING:
@@ -84,10 +85,14 @@ class Moments:
             zones = text.replace_strict(known, default=None, return_dtype=pl.String)
             table.refuse(column, zones.is_null() & text.is_not_null(), "a known time zone")
             return zones
-        named = named or zone_in_titles(table.titles)
-        for unknown in filter(None, map(unknown_zone_in, () if named else self._headings)):
+        named = named or plain_zone_in_titles(table.titles)
+        unknown = filter(None, map(unknown_zone_in, self._headings))
+        doubts = [f"'{zone}' is no known zone" for zone in unknown]
+        if (mentioned := zone_in_titles(table.titles)) not in (None, LOCAL):
+            doubts.append(f"a title mentions the zone {mentioned} among other words")
+        for doubt in () if named else doubts:
             table.warnings.append(
-                f"{table.name}: '{unknown}' is no known zone, so its times were taken as local. "
+                f"{table.name}: {doubt}, so its times were taken as local. "
                 "If they are not, give the offset, as in 'time (UTC+8)'."
             )
         return pl.repeat(named, table.height, dtype=pl.String, eager=True)
