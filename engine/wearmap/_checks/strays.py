@@ -115,9 +115,10 @@ def _stray_cells(footprint: pl.DataFrame) -> pl.Series:
     small = [_is_negligible(km, km.max(), rule) for _, rule in limits.STRAY_PLACES]
     lat, lon = np.radians([h3.cell_to_latlng(cell) for cell in cells["cell"]]).T
     points = np.column_stack((np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)))
-    rest = points[~np.any(small, axis=0)[group]]
+    may_stray = np.any(small, axis=0)
+    rest = points[~may_stray[group]]
     stray = np.zeros(len(km), np.bool_)
-    for number in np.flatnonzero(np.any(small, axis=0)):
+    for number in np.flatnonzero(may_stray):
         nearest = np.arccos(min((points[group == number] @ rest.T).max(), 1))
         stray[number] = any(
             is_small[number] and nearest * MEAN_RADIUS_M / 1000 >= least_km

@@ -12,7 +12,7 @@ from wearmap._base.errors import WearmapError, suggest
 from wearmap._emissions.driving import Array
 from wearmap._schema.units import spellings, unit_named
 from wearmap._tables import Table, names, read_table
-from wearmap._tables.times import UNIX_UNITS_MS, unix_unit
+from wearmap._tables.times import DAY_S, UNIX_UNITS_MS, unix_unit, without_day_zero
 
 #: As the end of a name. Not knots, since a column "vkt" is likelier to hold vehicle-kilometres.
 _SPEED_UNITS = ("km/h", "m/s", "mph")
@@ -116,7 +116,7 @@ def _scaled(table: Table, column: str, spelling: str) -> Array:
 def _times(table: Table) -> Array:
     column = table.require(*_TIME_NAMES, *names.TIME, *names.DATE_AND_TIME, kind="duration")
     text, unit = table.text(column), table.unit(column, "duration")
-    clocks = text.str.replace(r"^1899-12-3[01] ", "").str.extract_groups(_STOPWATCH).struct.unnest()
+    clocks = without_day_zero(text).str.extract_groups(_STOPWATCH).struct.unnest()
     if text.count() and clocks["s"].count() == text.count():
         hours, minutes, seconds = clocks.select(pl.all().str.replace(",", ".").cast(pl.Float64))
         # Rows are seconds apart, so 01:30 is a minute and a half unless the heading says otherwise.
@@ -129,7 +129,7 @@ def _times(table: Table) -> Array:
         return (time_s - time_s[0]) * UNIX_UNITS_MS[unix] / 1000
     # A spreadsheet's times, shown as numbers, are days. As seconds they would be 25 kHz or more.
     if not unit and len(time_s) > 1 and 0 < np.median(np.diff(time_s)) < 4e-5:
-        return np.round((time_s - time_s[0]) * 86_400, 2)
+        return np.round((time_s - time_s[0]) * DAY_S, 2)
     return time_s
 
 

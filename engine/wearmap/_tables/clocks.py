@@ -4,7 +4,7 @@ import polars as pl
 
 from wearmap._schema.units import size_of, split_heading
 from wearmap._tables.numbers import parse_numbers
-from wearmap._tables.times import CLOCK_ALONE, LAST_HOUR
+from wearmap._tables.times import CLOCK_ALONE, DAY_S, LAST_HOUR, without_day_zero
 
 _RANGE = (
     r"^(?<day>|.*[^\d:])(?<h0>\d\d?):(?<m0>\d\d)(?::00)?"
@@ -27,7 +27,7 @@ def as_clocks(text: pl.Series, heading: str) -> pl.Series | None:
         padded = (field.cast(pl.String).str.zfill(2) for field in fields)
         return pl.select(pl.concat_str(padded, separator=":")).to_series()
     clocks = (
-        text.str.replace(r"^1899-12-3[01] ", "")
+        without_day_zero(text)
         .str.replace(r"(?i)^(\d\d?)\s*([ap]m)$", "${1}:00 ${2}")
         .str.replace(r"(?i)^(\d\d?)\s*(h|uhr|时|時|시)$", "${1}:00")
         .str.replace(r"^(\d\d?)h(\d\d)$", "${1}:${2}")
@@ -63,7 +63,7 @@ def _seconds(text: pl.Series, numbers: pl.Series, heading: str) -> pl.Series | N
         return numbers * size_s
     if (numbers % 1 != 0).any():
         is_of_days = (numbers <= 1).all() and text.str.contains(r"[.,]\d{3}").any()
-        return numbers * 86_400 if is_of_days else None
+        return numbers * DAY_S if is_of_days else None
     if text.str.contains(r"^0\d{3}$").any() or (numbers % 100 == 0).all():
         is_packed = (numbers % 100 < 60).all()
         return numbers // 100 * 3600 + numbers % 100 * 60 if is_packed else None

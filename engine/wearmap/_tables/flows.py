@@ -5,8 +5,8 @@ import unicodedata
 from typing import NamedTuple
 
 from wearmap._schema.units import size_of
+from wearmap._tables.times import DAY_S
 
-DAY_S = 86_400.0
 _THOUSANDS = re.compile(
     r"(?<!\d)(?:x\s*)?(?:1[,. ]?000s?|'?000s?|10\^?3)(?!\d)|\bthousands?\b|^k\b"
 )

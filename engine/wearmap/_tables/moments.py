@@ -86,16 +86,21 @@ class Moments:
             table.refuse(column, zones.is_null() & text.is_not_null(), "a known time zone")
             return zones
         named = named or plain_zone_in_titles(table.titles)
+        if not named:
+            self._warn_of_unread_zones()
+        return pl.repeat(named, table.height, dtype=pl.String, eager=True)
+
+    def _warn_of_unread_zones(self) -> None:
+        table = self._table
         unknown = filter(None, map(unknown_zone_in, self._headings))
         doubts = [f"'{zone}' is no known zone" for zone in unknown]
         if (mentioned := zone_in_titles(table.titles)) not in (None, LOCAL):
             doubts.append(f"a title mentions the zone {mentioned} among other words")
-        for doubt in () if named else doubts:
+        for doubt in doubts:
             table.warnings.append(
                 f"{table.name}: {doubt}, so its times were taken as local. "
                 "If they are not, give the offset, as in 'time (UTC+8)'."
             )
-        return pl.repeat(named, table.height, dtype=pl.String, eager=True)
 
     def in_zone(self, timezone: str) -> pl.Series:
         """As `Table.times`."""

@@ -15,6 +15,7 @@ from wearmap._tables.numbers import as_text, parse_numbers
 from wearmap._tables.zones import AmbiguousZoneError, offset_meant_s, zone_of_heading
 
 DAY_MS = 86_400_000
+DAY_S = DAY_MS / 1000
 #: The years 1980 to 2099. A number outside them is not taken for a Unix time.
 FIRST_MS, LAST_MS = 315_532_800_000, 4_102_444_800_000
 #: Those years in each unit do not overlap, so a number shows its own unit.
@@ -171,6 +172,11 @@ def from_spreadsheet_days(days: pl.Series, *, to_ms: int = 1) -> Stamps:
     ms = ((days - _SPREADSHEET_DAYS) * DAY_MS / to_ms).round() * to_ms
     known = ms.is_between(FIRST_MS, LAST_MS).fill_null(False)
     return Stamps(ms.set(~known, None).cast(pl.Int64), True)
+
+
+def without_day_zero(text: pl.Series) -> pl.Series:
+    """Times of day without the date that a spreadsheet gives them."""
+    return text.str.replace(r"^1899-12-3[01] ", "")
 
 
 def unix_unit(number: float) -> str | None:

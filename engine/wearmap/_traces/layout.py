@@ -19,6 +19,7 @@ from wearmap._tables.numbers import as_text, parse_numbers, take_units
 from wearmap._tables.positions import PositionColumns
 from wearmap._tables.sheet import Sheet
 from wearmap._tables.times import (
+    DAY_S,
     Stamps,
     find_date_order,
     from_spreadsheet_days,
@@ -43,7 +44,7 @@ COUNTED_IN = {
     "h": "hours",
     "d": "days",
 }
-_COUNT_UNITS_S = {**UNITS["duration"], "d": 86_400.0}
+_COUNT_UNITS_S = {**UNITS["duration"], "d": DAY_S}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 #: 252 km/h: no road vehicle is faster.
 FASTEST_M_S = 70.0

@@ -11,9 +11,9 @@ from wearmap._inventory.roads import RoadTables
 from wearmap._inventory.sums import total_by
 from wearmap._schema.zones import LOCAL
 from wearmap._tables import Table, names, read_table
-from wearmap._tables.flows import DAY_S, FlowUnit, flow_unit
+from wearmap._tables.flows import FlowUnit, flow_unit
 from wearmap._tables.moments import Moments
-from wearmap._tables.times import Stamps, in_named_zone, parse_times, to_utc
+from wearmap._tables.times import DAY_S, Stamps, in_named_zone, parse_times, to_utc
 from wearmap._tables.zones import AmbiguousZoneError
 
 _DAILY = ("aadt", "adt", "aadf", "dtv", "daily_vehicles", "vehicles_per_day")

@@ -14,7 +14,7 @@ from rasterio.windows import Window
 
 from wearmap._base.errors import WearmapError
 from wearmap._base.geodesy import distance_m
-from wearmap._network.terrain.fill import blended_into_voids, find_fills
+from wearmap._network.terrain.fill import blended_into_voids, find_fills, is_usual_fill
 from wearmap_kernels.jit import Floats, Ints
 
 #: The side of the largest window that is read at once, which bounds the memory.
@@ -52,6 +52,11 @@ class DemSample(NamedTuple):
     pixel: Floats  # the value of the pixel that each lies in
     height: Floats
     rise_per_pixel: Floats  # of the ground, in its steepest direction
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it has one value at every point, and that is one that stands for no data."""
+        return bool(np.ptp(self.pixel) == 0) and is_usual_fill(float(self.pixel[0]))
 
 
 def sample_dem(

@@ -13,7 +13,6 @@ from wearmap._network.build.links import Pieces
 from wearmap._network.ragged import rows_of
 from wearmap._network.read.ways import DEFAULTS
 from wearmap._network.terrain.dem import sample_dem
-from wearmap._network.terrain.fill import is_usual_fill
 from wearmap._network.terrain.heights import fit_heights, place_stations
 from wearmap._network.terrain.layers import choose_ground
 from wearmap._network.terrain.mosaic import lay_together
@@ -77,7 +76,7 @@ def find_grades(
     dems.sort(key=lambda dem: (-float(f"{dem.pixel_m:.2g}"), -dem.noise))
     scales = metres_per_unit(dems, settings.dem_unit, layout.edges, is_structure, warnings)
     ground = lay_together(dems, scales, stations)
-    if all(np.ptp(dem.pixel) == 0 and is_usual_fill(float(dem.pixel[0])) for dem in dems):
+    if all(dem.is_blank for dem in dems):
         warnings.append(
             f"The DEM is exactly {dems[0].pixel[0]:g} under every road, so the ground is taken as "
             "flat. If that stands for no data, give a DEM that covers the roads."

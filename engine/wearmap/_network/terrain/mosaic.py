@@ -4,7 +4,6 @@ import numpy as np
 
 from wearmap._base.errors import WearmapError
 from wearmap._network.terrain.dem import DemSample
-from wearmap._network.terrain.fill import is_usual_fill
 from wearmap._network.terrain.heights import Ground, Stations
 from wearmap_kernels.jit import Floats, Ints
 
@@ -69,7 +68,8 @@ def _check_seams(dems: list[DemSample], owners: Ints, step_m: Floats) -> None:
 def _disagreement(a: DemSample, b: DemSample, apart_m: Floats, where: str) -> WearmapError:
     cure = "Give only files of heights, in one unit and above one datum, or leave one out."
     for dem in (a, b):
-        if np.ptp(dem.pixel) == 0 and is_usual_fill(value := float(dem.pixel[0])):
+        if dem.is_blank:
+            value = float(dem.pixel[0])
             cure = (
                 f"{dem.name} is {value:g} under every road. If that stands for no data, set "
                 f"dem_nodata = [{value:g}] under [network]."

@@ -19,6 +19,7 @@ from wearmap._traces.guessing.trials import Reading, Trials
 from wearmap._traces.layout import Layout, TimeColumns
 
 _UNUSED = "none"
+_POSITION_ROLES = {"lon", "lat", "geometry"}
 #: Readings are tried on so many rows; and on more, if they have to be sought beyond the sample.
 _TRIED_ROWS, _SOUGHT_ROWS = 20_000, 60_000
 #: The most combinations of columns that are tried, for one from which to judge each role.
@@ -72,11 +73,7 @@ def find_columns(
     if not is_plain and (denser := _denser(trials, reading)):
         trials = denser
         reading = _first_reading(trials, positions, times, vehicles, free, given)
-    if not _travels(trials, reading) and not given.keys() & {
-        "lon",
-        "lat",
-        "geometry",
-    }:
+    if not _travels(trials, reading) and not given.keys() & _POSITION_ROLES:
         # The named positions may be of something else, such as the next stop.
         unnamed = places.unnamed_positions(sheet, trials.rows, _without(free, reading.time.columns))
         if unnamed.keys() - positions.keys():
@@ -123,7 +120,7 @@ def _possible_positions(
     sheet: Sheet, rows: pl.DataFrame, free: Sequence[str], given: Mapping[str, str]
 ) -> dict[PositionColumns, float]:
     found = places.named_positions(rows, free, given)
-    if not found and not given.keys() & {"lon", "lat", "geometry"}:
+    if not found and not given.keys() & _POSITION_ROLES:
         found = places.unnamed_positions(sheet, rows, free)
     if not found:
         cure = f"Name them with --columns lon=NAME,lat=NAME. {_columns_are(sheet)}"
